@@ -1,0 +1,13 @@
+"""Expected bytes from outside the code under test. See data/README.md for where they come from."""
+
+import json
+from pathlib import Path
+
+_DATA = Path(__file__).parent / "data"
+ESMR5 = json.loads((_DATA / "esmr5.json").read_text())
+STANDARDS = json.loads((_DATA / "standards.json").read_text())
+
+FRAMES = {vector["name"]: vector for vector in ESMR5["frames"]}
+DEFAULT_KEY = bytes.fromhex(ESMR5["default_key"])
+USER_KEY = bytes.fromhex(ESMR5["user_key"])
+FUAK = bytes.fromhex(ESMR5["firmware_auth_key"])

@@ -1,0 +1,5 @@
+"""What lies beneath the firmware in the simulator: time, pins, SPI, randomness, flash and the air.
+
+This package runs in the firmware's own interpreter, so it keeps to what MicroPython has, and
+imports neither the firmware nor the rest of the host package.
+"""
