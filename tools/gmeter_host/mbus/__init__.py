@@ -1,0 +1,127 @@
+"""Wireless M-Bus as the ESMR 5 P2 companion standard uses it. "§" and "table" refer to that.
+
+From the air inwards: `decode_uplink` gives a frame, `strip_format_a` or `strip_format_b` a
+telegram, `parse_telegram` its header, `Telegram.read` its data, and `parse_report` the meaning.
+Outwards: `build_telegram`, `add_format_a`, `encode_downlink`.
+
+Received input that cannot be read raises an `MBusError`; a caller's mistake raises `ValueError`.
+This package shares no code with the firmware, so that each checks the other.
+"""
+
+from .address import DEVICE_TYPES, ESMR5_VERSION, Address
+from .chips import (
+    DOWNLINK_CARRIER_HZ,
+    DOWNLINK_CHIP_RATE,
+    DOWNLINK_DEVIATION_HZ,
+    UPLINK_CARRIER_HZ,
+    UPLINK_CHIP_RATE,
+    UPLINK_DEVIATION_HZ,
+    decode_downlink,
+    decode_uplink,
+    encode_downlink,
+)
+from .commands import FUAK_ID, USER_KEY_ID, clear_status, read_versions, set_time, wrap_key
+from .errors import CrcError, MalformedError, MBusError, NoKeyError, TruncatedError, WrongKeyError
+from .frames import add_format_a, add_format_b, crc, strip_format_a, strip_format_b
+from .records import (
+    Record,
+    decode_bcd,
+    decode_profile,
+    decode_text,
+    decode_time,
+    encode_time,
+    split_records,
+)
+from .report import STATUS_BITS, VERSION_NAMES, Report, parse_report, status_names
+from .security import AAD_READINGS, KEY_LEN, MAX_COUNTER
+from .telegram import (
+    ACK,
+    CI_COMMAND,
+    CI_FROM_METER,
+    CI_METER_DATA,
+    CI_TIME_SYNC,
+    CI_TO_METER,
+    CNF_IR,
+    REQ_UD2,
+    RSP_UD,
+    SND_IR,
+    SND_NKE,
+    SND_NR,
+    SND_UD,
+    SND_UD2,
+    Ell,
+    Header,
+    Telegram,
+    build_telegram,
+    decode_rssi,
+    encode_rssi,
+    parse_telegram,
+)
+
+__all__ = [
+    "AAD_READINGS",
+    "ACK",
+    "CI_COMMAND",
+    "CI_FROM_METER",
+    "CI_METER_DATA",
+    "CI_TIME_SYNC",
+    "CI_TO_METER",
+    "CNF_IR",
+    "DEVICE_TYPES",
+    "DOWNLINK_CARRIER_HZ",
+    "DOWNLINK_CHIP_RATE",
+    "DOWNLINK_DEVIATION_HZ",
+    "ESMR5_VERSION",
+    "FUAK_ID",
+    "KEY_LEN",
+    "MAX_COUNTER",
+    "REQ_UD2",
+    "RSP_UD",
+    "SND_IR",
+    "SND_NKE",
+    "SND_NR",
+    "SND_UD",
+    "SND_UD2",
+    "STATUS_BITS",
+    "UPLINK_CARRIER_HZ",
+    "UPLINK_CHIP_RATE",
+    "UPLINK_DEVIATION_HZ",
+    "USER_KEY_ID",
+    "VERSION_NAMES",
+    "Address",
+    "CrcError",
+    "Ell",
+    "Header",
+    "MBusError",
+    "MalformedError",
+    "NoKeyError",
+    "Record",
+    "Report",
+    "Telegram",
+    "TruncatedError",
+    "WrongKeyError",
+    "add_format_a",
+    "add_format_b",
+    "build_telegram",
+    "clear_status",
+    "crc",
+    "decode_bcd",
+    "decode_downlink",
+    "decode_profile",
+    "decode_rssi",
+    "decode_text",
+    "decode_time",
+    "decode_uplink",
+    "encode_downlink",
+    "encode_rssi",
+    "encode_time",
+    "parse_report",
+    "parse_telegram",
+    "read_versions",
+    "set_time",
+    "split_records",
+    "status_names",
+    "strip_format_a",
+    "strip_format_b",
+    "wrap_key",
+]

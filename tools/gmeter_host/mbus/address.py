@@ -1,0 +1,62 @@
+"""A device's address, in the two byte orders it travels in (§3.1.4, §4.2.2)."""
+
+import re
+import struct
+from dataclasses import dataclass
+from typing import Self
+
+ESMR5_VERSION = 0x50  # §4.2.3
+DEVICE_TYPES = {"electricity": 0x02, "gas": 0x03, "water": 0x07, "heat": 0x0D}
+
+_LINK = struct.Struct("<HIBB")
+_SHORT_ID = struct.Struct("<IHBB")
+
+
+@dataclass(frozen=True, slots=True)
+class Address:
+    id: str  # Eight digits.
+    manufacturer: str  # Three capitals.
+    version: int = ESMR5_VERSION
+    device_type: int = DEVICE_TYPES["gas"]
+
+    def __post_init__(self) -> None:
+        # Wide enough for whatever can be received, wildcards included.
+        if not re.fullmatch("[0-9A-F]{8}", self.id):
+            raise ValueError(f"identification number {self.id!r} is not 8 digits")
+        if not re.fullmatch("[@-_]{3}", self.manufacturer):
+            raise ValueError(f"manufacturer {self.manufacturer!r} is not 3 capitals")
+
+    def __str__(self) -> str:
+        return f"{self.manufacturer} {self.id}"
+
+    @classmethod
+    def from_link(cls, data: bytes) -> Self:
+        manufacturer, number, version, device_type = _LINK.unpack(data)
+        return cls(f"{number:08X}", _letters(manufacturer), version, device_type)
+
+    @classmethod
+    def from_short_id(cls, data: bytes) -> Self:
+        return cls.from_link(data[4:6] + data[:4] + data[6:])
+
+    @property
+    def link(self) -> bytes:
+        """The M- and A-fields of the link header."""
+        return _LINK.pack(
+            _code(self.manufacturer), int(self.id, 16), self.version, self.device_type
+        )
+
+    @property
+    def short_id(self) -> bytes:
+        """The start of a long header, and of the IV."""
+        return _SHORT_ID.pack(
+            int(self.id, 16), _code(self.manufacturer), self.version, self.device_type
+        )
+
+
+def _letters(code: int) -> str:
+    return chr(64 + (code >> 10 & 31)) + chr(64 + (code >> 5 & 31)) + chr(64 + (code & 31))
+
+
+def _code(letters: str) -> int:
+    first, second, third = letters.encode()
+    return (first & 31) << 10 | (second & 31) << 5 | third & 31

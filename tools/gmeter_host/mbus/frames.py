@@ -1,0 +1,94 @@
+"""Frame formats A and B (EN 13757-4): add and strip the CRCs.
+
+A *frame* is what goes on the air. A *telegram* is a frame without its CRCs, and its L-field counts
+the bytes that follow it, whichever format carried it.
+"""
+
+from .errors import CrcError, MalformedError, TruncatedError
+
+_POLYNOMIAL = 0x3D65
+_CRC_LEN = 2
+_LINK_HEADER_LEN = 10  # L, C, M and A: the first block of format A.
+_A_BLOCK_LEN = 16
+_B_BLOCK_LEN = 126
+
+
+def _crc_of_byte(byte: int) -> int:
+    register = byte << 8
+    for _ in range(8):
+        register = (register << 1 ^ (_POLYNOMIAL if register & 0x8000 else 0)) & 0xFFFF
+    return register
+
+
+_CRC_TABLE = tuple(_crc_of_byte(byte) for byte in range(256))
+
+
+def crc(data: bytes) -> bytes:
+    register = 0
+    for byte in data:
+        register = (register & 0xFF) << 8 ^ _CRC_TABLE[register >> 8 ^ byte]
+    return (register ^ 0xFFFF).to_bytes(_CRC_LEN, "big")
+
+
+def format_a_length(l_field: int) -> int:
+    """Return the size of a whole format A frame, CRCs included."""
+    later_blocks = -((_LINK_HEADER_LEN - 1 - l_field) // _A_BLOCK_LEN)
+    return 1 + l_field + _CRC_LEN * (1 + later_blocks)
+
+
+def add_format_a(telegram: bytes) -> bytes:
+    return _add_crcs(telegram, _LINK_HEADER_LEN, _A_BLOCK_LEN)
+
+
+def add_format_b(telegram: bytes) -> bytes:
+    l_field = len(telegram) - 1 + _CRC_LEN * (1 if len(telegram) <= _B_BLOCK_LEN else 2)
+    if l_field > 0xFF:
+        raise ValueError(f"a telegram of {len(telegram)} bytes does not fit in format B")
+    return _add_crcs(bytes([l_field]) + telegram[1:], _B_BLOCK_LEN, _B_BLOCK_LEN)
+
+
+def strip_format_a(frame: bytes) -> bytes:
+    _check_length(frame, format_a_length(_l_field(frame)))
+    return _strip_crcs(frame, _LINK_HEADER_LEN, _A_BLOCK_LEN)
+
+
+def strip_format_b(frame: bytes) -> bytes:
+    _check_length(frame, 1 + _l_field(frame))
+    if 0 < len(frame) - (_B_BLOCK_LEN + _CRC_LEN) <= _CRC_LEN:
+        raise MalformedError(f"L-field {frame[0]} leaves no data for format B's last block")
+    telegram = _strip_crcs(frame, _B_BLOCK_LEN, _B_BLOCK_LEN)
+    return bytes([len(telegram) - 1]) + telegram[1:]
+
+
+def _l_field(frame: bytes) -> int:
+    if not frame:
+        raise TruncatedError("truncated frame: it is empty")
+    if frame[0] < _LINK_HEADER_LEN - 1:
+        raise MalformedError(f"L-field {frame[0]} is too small for a link header")
+    return frame[0]
+
+
+def _check_length(frame: bytes, expected: int) -> None:
+    if len(frame) < expected:
+        raise TruncatedError(f"truncated frame: {len(frame)} of {expected} bytes")
+    if len(frame) > expected:
+        raise MalformedError(f"the frame has {len(frame)} bytes, but its L-field means {expected}")
+
+
+def _add_crcs(telegram: bytes, first_len: int, later_len: int) -> bytes:
+    blocks = [telegram[:first_len]]
+    blocks += [telegram[at : at + later_len] for at in range(first_len, len(telegram), later_len)]
+    return b"".join(block + crc(block) for block in blocks)
+
+
+def _strip_crcs(frame: bytes, first_len: int, later_len: int) -> bytes:
+    telegram = b""
+    start, size = 0, first_len
+    while start < len(frame):
+        end = min(start + size, len(frame) - _CRC_LEN)
+        block = frame[start:end]
+        if crc(block) != frame[end : end + _CRC_LEN]:
+            raise CrcError(f"bad CRC at byte {end}")
+        telegram += block
+        start, size = end + _CRC_LEN, later_len
+    return telegram
