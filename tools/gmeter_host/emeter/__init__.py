@@ -1,0 +1,19 @@
+"""A virtual ESMR 5 electricity meter and head-end, for one gas meter.
+
+There is no I/O and no clock here: frames and their times go in, replies come out.
+"""
+
+from .headend import HeadEnd, WrappedFuak, WrappedUserKey
+from .heard import Heard, Kind, Summary
+from .meter import REPLY_DELAY_US, EMeter
+
+__all__ = [
+    "REPLY_DELAY_US",
+    "EMeter",
+    "HeadEnd",
+    "Heard",
+    "Kind",
+    "Summary",
+    "WrappedFuak",
+    "WrappedUserKey",
+]

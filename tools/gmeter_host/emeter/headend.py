@@ -1,0 +1,45 @@
+"""The central system (CS), which alone knows the gas meter's default key (§6.5.1)."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+from gmeter_host import mbus
+
+_KCC_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True)
+class WrappedUserKey:
+    record: bytes = field(repr=False)  # For the gas meter.
+    key: bytes = field(repr=False)  # For the E-meter.
+
+
+@dataclass(frozen=True, slots=True)
+class WrappedFuak:
+    record: bytes = field(repr=False)  # The E-meter never learns the key inside.
+
+
+class HeadEnd:
+    """Wrap a user key before a FUAK: it is sent first, and the KCC must rise on arrival (§4.1)."""
+
+    def __init__(self, meter: mbus.Address, default_key: bytes) -> None:
+        _check_size(default_key)
+        self._meter = meter
+        self._default_key = default_key
+        self._kcc = 0
+
+    def wrap_user_key(self, key: bytes, now: datetime) -> WrappedUserKey:
+        return WrappedUserKey(self._wrap(mbus.USER_KEY_ID, key, now), key)
+
+    def wrap_fuak(self, key: bytes, now: datetime) -> WrappedFuak:
+        return WrappedFuak(self._wrap(mbus.FUAK_ID, key, now))
+
+    def _wrap(self, key_id: int, key: bytes, now: datetime) -> bytes:
+        _check_size(key)
+        self._kcc = max(self._kcc + 1, (now - _KCC_EPOCH) // timedelta(seconds=1))
+        return mbus.wrap_key(self._meter, self._default_key, self._kcc, key_id, key)
+
+
+def _check_size(key: bytes) -> None:
+    if len(key) != mbus.KEY_LEN:
+        raise ValueError(f"a key has {mbus.KEY_LEN} bytes, not {len(key)}")
