@@ -1,0 +1,1 @@
+"""The cryptography that MicroPython lacks, built on what it has."""

@@ -1,0 +1,54 @@
+"""Who the meter is: the meter file, which the host has checked and written as `meter.json`."""
+
+from micropython import const
+
+from ..register import Register
+from ..wmbus.telegram import make_address, to_short_id
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_VERSION = const(0x50)  # §4.2.3
+# Device type, VIF, unit, decimals (§6.4.4 to §6.4.7), and roughly a household's use in a day
+_MEDIA = {
+    "gas": (0x03, 0x13, "m3", 3, "3"),
+    "water": (0x07, 0x13, "m3", 3, "0.3"),
+    "heat": (0x0D, 0x0F, "GJ", 2, "0.1"),
+    "electricity": (0x02, 0x03, "kWh", 3, "8"),
+}
+_LARGE_GAS = (0x03, 0x14, "m3", 2, "15")
+
+
+class Config:
+    def __init__(self, file: "dict[str, Any]", radio_name: str) -> None:
+        meter, keys = file["meter"], file["keys"]
+        self.equipment_id: str = meter["equipment_id"]
+        self.medium: str = meter["medium"]
+        self.is_gas = self.medium == "gas"
+        self.model: str = meter["size"] if self.is_gas else self.medium
+        # What a stored state belongs to: with any of it changed, it would be another meter.
+        self.identity = f"{meter['manufacturer']} {self.equipment_id} {self.model}"
+        medium = _LARGE_GAS if self.model in ("G10", "G16", "G25") else _MEDIA[self.medium]
+        device_type, self.vif, self.unit, self._decimals, self._household_day = medium
+        # §4.2.2: the last eight of the ten serial digits, which stand before the year.
+        self.address = make_address(
+            meter["manufacturer"], self.equipment_id[7:15], _VERSION, device_type
+        )
+        self.short_id = to_short_id(self.address)
+        self.radio_name = radio_name
+        prefixes = ("", "cold_") if self.medium == "heat" else ("",)
+        self._indexes = [meter[prefix + "index"] for prefix in prefixes]
+        self.flows: list[str] = [meter[prefix + "flow"] for prefix in prefixes]
+        self.default_key = bytes.fromhex(keys["default"])
+        self.fuak = bytes.fromhex(keys.get("firmware_auth", ""))
+        self.settings: dict[str, str] = file["p2"]
+
+    def new_registers(self, utc_s: int) -> list[Register]:
+        registers = []
+        for index, flow in zip(self._indexes, self.flows):
+            register = Register(self._decimals, self._household_day, utc_s)
+            register.set_index(utc_s, index)
+            register.set_flow(utc_s, flow)
+            registers.append(register)
+        return registers

@@ -1,0 +1,124 @@
+"""When the meter sends the messages that nobody asked for (§3.1.5), and retries them (§11.1)."""
+
+from micropython import const
+
+from .messages import FIVE_MINUTE, HOURLY, INSTALLATION, PUSH
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ..clock import Clock
+
+_SECOND_US = const(1_000_000)
+# Windows close this much early, for a frame that must first let a FAC slot pass.
+_MARGIN_US = const(500_000)
+_SHORT_WINDOW_US = const(10_000_000 - _MARGIN_US)
+# The period in seconds, and the window after each boundary
+_PERIODIC = {
+    FIVE_MINUTE: (300, 0, _SHORT_WINDOW_US),
+    HOURLY: (3600, 60_000_000, 600_000_000 - _MARGIN_US),
+}
+_MINUTE_US = const(60_000_000)
+_INSTALLATION_MINUTES = const(30)
+_RETRIES = const(3)
+
+
+class Job:
+    def __init__(self, kind: str, due_us: int, window_end_us: int) -> None:
+        self.kind = kind
+        self.due_us = due_us
+        self.window_end_us = window_end_us
+        self.boundary_s: int | None = None  # What a periodic message reports on
+        self.retries = 0
+
+    @property
+    def listens_first(self) -> bool:
+        """Only a push that found the channel busy four times is sent unchecked."""
+        return self.retries <= _RETRIES
+
+
+class Schedule:
+    def __init__(self, clock: "Clock", random_below: "Callable[[int], int]") -> None:
+        self._clock = clock
+        self._random_below = random_below
+        self._jobs: list[Job] = []
+        self.last_boundary_s = {FIVE_MINUTE: -1, HOURLY: -1}
+        self._minutes_left = 0
+
+    @property
+    def installing_by_the_minute(self) -> bool:
+        return self._minutes_left > 0
+
+    def next_job(self, now_us: int) -> Job:
+        """Return the job that is due first, but a push before others that are due as well."""
+        first = self._jobs[0]
+        for job in self._jobs:
+            if job.kind == PUSH and job.due_us <= now_us:
+                return job
+            if job.due_us < first.due_us:
+                first = job
+        return first
+
+    def plan(self, now_us: int) -> None:
+        """Plan the periodic messages from the clock as it is now. What it skipped stays unsent."""
+        self._jobs = [job for job in self._jobs if job.boundary_s is None or job.retries]
+        self._plan(FIVE_MINUTE, now_us)
+        self._plan(HOURLY, now_us)
+
+    def send_at(self, kind: str, due_us: int) -> None:
+        """Ask for one extra message. It takes the place of one of that kind still waiting."""
+        self._cancel(kind)
+        self._jobs.append(Job(kind, due_us, due_us + _SHORT_WINDOW_US))
+
+    def start_installation(self, now_us: int) -> None:
+        self._minutes_left = _INSTALLATION_MINUTES
+        self.send_at(INSTALLATION, now_us)
+
+    def stop_installation(self) -> None:
+        self._minutes_left = 0
+        self._cancel(INSTALLATION)
+
+    def take(self, job: Job, now_us: int) -> None:
+        """Take a job off the schedule, and plan the one that follows it."""
+        self._jobs.remove(job)
+        if job.retries:
+            return
+        if job.boundary_s is not None:
+            self.last_boundary_s[job.kind] = job.boundary_s
+            self._plan(job.kind, now_us)
+        elif job.kind == INSTALLATION:
+            self._minutes_left -= 1
+            if self._minutes_left:
+                self.send_at(INSTALLATION, job.due_us + _MINUTE_US)
+
+    def retry(self, job: Job, now_us: int) -> bool:
+        """Put back a job that found the channel busy. Return False if it must be sent anyway."""
+        if job.retries < _RETRIES:
+            job.due_us = self._between(now_us, job.window_end_us)
+        elif job.kind == PUSH:
+            job.due_us = now_us + _SECOND_US
+        else:
+            return False
+        job.retries += 1
+        self._jobs.append(job)
+        return True
+
+    def _cancel(self, kind: str) -> None:
+        self._jobs = [job for job in self._jobs if job.kind != kind or job.boundary_s is not None]
+
+    def _between(self, earliest_us: int, latest_us: int) -> int:
+        return earliest_us + self._random_below(max(latest_us - earliest_us, 1))
+
+    def _plan(self, kind: str, now_us: int) -> None:
+        period_s, opens_us, closes_us = _PERIODIC[kind]
+        boundary_s = self._clock.utc_s(now_us) // period_s * period_s
+        while True:
+            end_us = self._clock.when(boundary_s * _SECOND_US + closes_us)
+            if end_us > now_us and boundary_s != self.last_boundary_s[kind]:
+                break
+            boundary_s += period_s
+        start_us = self._clock.when(boundary_s * _SECOND_US + opens_us)
+        job = Job(kind, self._between(max(start_us, now_us), end_us), end_us)
+        job.boundary_s = boundary_s
+        self._jobs.append(job)
