@@ -1,0 +1,107 @@
+"""What both radios share: a lazy clock, the SPI wires and the list of misuses."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ..air import Air
+
+NEVER = 1 << 60
+
+
+def with_crystal_error(hz: int, ppm: int) -> int:
+    return (hz * (1_000_000 + ppm) + 500_000) // 1_000_000
+
+
+def signed(value: int, bits: int) -> int:
+    return value - (value >> (bits - 1) << bits)
+
+
+class Chip:
+    """A radio does one thing at a time, so a single pending action stands for its state machine.
+
+    The action runs with the clock at its due time, and is told how far the clock is about to move.
+    The host cannot interfere before then, so a long and uneventful stretch may take one step.
+    """
+
+    def __init__(self, air: "Air", random_byte: "Callable[[], int]", max_baudrate: int) -> None:
+        self.faults: list[str] = []  # Each kind of misuse appears once.
+        self._air = air
+        self._random_byte = random_byte
+        self._max_baudrate = max_baudrate
+        self._now_us = 0
+        self._due_us = NEVER
+        self._action: Callable[[int], None] = self._rest
+        self._selected = False
+        self._garble: Callable[[int], int] | None = None
+        self._jammed = False
+        self._jammed_for_good = False
+
+    def advance(self, now_us: int) -> None:
+        """Run the chip up to `now_us`. Every other method acts at the last time given here."""
+        if now_us > self._now_us:
+            while self._due_us <= now_us:
+                if self._due_us > self._now_us:
+                    self._now_us = self._due_us
+                self._action(now_us)
+            self._now_us = now_us
+
+    def check_bus(self, baudrate: int, polarity: int, phase: int, msb_first: bool) -> None:
+        """Take note of the host's SPI settings. Both chips want mode 0 (SX p80, CC p29)."""
+        self._garble = None
+        if baudrate > self._max_baudrate:
+            self._fault("SPI clock too fast")
+            self._garble = self._flip_a_bit
+        if polarity or phase:
+            self._fault("SPI mode is not 0")
+            self._garble = _sample_a_bit_late
+        if not msb_first:
+            self._fault("SPI sends the low bit first")
+            self._garble = _reverse
+
+    def transfer(self, data: "bytes | bytearray | memoryview") -> bytes:
+        """Clock `data` in, and return what came out meanwhile."""
+        if not self._selected:
+            return b"\xff" * len(data)
+        exchange = self._exchange
+        garble = self._garble
+        if garble:
+            return bytes([garble(exchange(garble(byte))) for byte in data])
+        return bytes([exchange(byte) for byte in data])
+
+    def jam(self, until_reset: bool = True) -> None:
+        """Stop the state machine, but not the registers, until a reset or else for good."""
+        self._jammed = True
+        self._jammed_for_good = not until_reset
+        self._halt()
+
+    def _fault(self, text: str) -> None:
+        # What a driver does to a stuck chip is not its fault.
+        if not self._jammed and text not in self.faults:
+            self.faults.append(text)
+
+    def _schedule(self, at_us: int, action: "Callable[[int], None]") -> None:
+        self._due_us = NEVER if self._jammed else at_us
+        self._action = action
+
+    def _rest(self, until_us: int) -> None:
+        self._due_us = NEVER
+
+    def _flip_a_bit(self, byte: int) -> int:
+        return byte ^ 1 << (self._random_byte() & 7)
+
+    def _exchange(self, byte: int) -> int:
+        """Take one byte from MOSI and return the one that was on MISO."""
+        raise NotImplementedError
+
+    def _halt(self) -> None:
+        """Stop transmitting, receiving and whatever was pending."""
+        raise NotImplementedError
+
+
+def _sample_a_bit_late(byte: int) -> int:
+    return byte >> 1
+
+
+def _reverse(byte: int) -> int:
+    return sum([(byte >> bit & 1) << (7 - bit) for bit in range(8)])
