@@ -25,7 +25,7 @@ _IV_LEN = const(12)
 
 
 @micropython.viper
-def _counter_blocks(blocks: ptr8, iv: ptr8, count: int) -> None:
+def _counter_blocks(blocks: ptr8, iv: ptr8, count: int) -> object:
     for block in range(count):
         at = block * _BLOCK_LEN
         for index in range(_IV_LEN):
@@ -35,7 +35,7 @@ def _counter_blocks(blocks: ptr8, iv: ptr8, count: int) -> None:
 
 
 @micropython.viper
-def _xor(target: ptr8, at: int, source: ptr8, length: int) -> None:
+def _xor(target: ptr8, at: int, source: ptr8, length: int) -> object:
     for index in range(length):
         target[at + index] = target[at + index] ^ source[index]
 

@@ -32,7 +32,7 @@ def make_table(hash_key: bytes) -> "array[int]":
 
 
 @micropython.viper
-def absorb(state: ptr8, table: ptr32, data: ptr8, length: int) -> None:
+def absorb(state: ptr8, table: ptr32, data: ptr8, length: int) -> object:
     """Hash `data`, padded with zeros to whole blocks, into the 16 bytes of `state`."""
     at = 0
     while at < length:

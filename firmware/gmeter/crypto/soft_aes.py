@@ -30,7 +30,7 @@ _SBOX = _make_sbox()
 
 
 @micropython.viper
-def _encrypt(data: ptr8, length: int, round_keys: ptr8, scratch: ptr8) -> None:
+def _encrypt(data: ptr8, length: int, round_keys: ptr8, scratch: ptr8) -> object:
     sbox = ptr8(_SBOX)
     block = 0
     while block < length:

@@ -17,18 +17,17 @@ _HOURS_A_CREDIT = const(24)
 class Fac:
     """One cycle: in each slot the meter sends its latest answer, and then listens."""
 
-    def __init__(self, command: "Command", answer: "Message", *, free: bool) -> None:
-        self.command = command  # The latest one, to know a repetition by
-        self.answer = answer
+    answer: "Message"
+
+    def __init__(self, offer_us: int, *, free: bool) -> None:
+        self.command: Command | None = None  # The latest one, to know a repetition by
         self.free = free  # It costs no credit, or has been paid for.
-        self.slot_us = 0
+        self.slot_us = offer_us + _SLOT_US
         self._transmissions = 0
 
-    def count_from(self, previous_us: int) -> None:
-        self.slot_us = previous_us + _SLOT_US
-
-    def use_slot(self) -> None:
+    def use_slot(self, at_us: int) -> None:
         self._transmissions += 1
+        self.slot_us = at_us + _SLOT_US
 
     @property
     def over(self) -> bool:

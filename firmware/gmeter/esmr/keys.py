@@ -57,8 +57,12 @@ class Keys:
         if counter > self.counter + _WINDOW:
             raise FrameError(f"counter {counter} is over 100 above the last one, {self.counter}")
 
-    def reserve(self, ahead: int) -> None:
-        self.reserved = min(max(self.reserved, self.counter + ahead), _LAST_COUNTER)
+    def lacks(self, counters: int) -> bool:
+        """Whether fewer than that many unused counters are reserved."""
+        return self.gcm is not None and self._ahead(counters) > self.reserved
+
+    def _ahead(self, counters: int) -> int:
+        return min(self.counter + counters, _LAST_COUNTER) if self.gcm else 0
 
     def change(self, record: bytes) -> int:
         """Take the key in table 44's record, and return its key ID."""
@@ -97,14 +101,15 @@ class Keys:
     def _use(self, key: bytes, counter: int) -> None:
         self._user_key = key
         self.gcm = None if key == _NO_KEY else Gcm(key)
-        self.counter = self.reserved = counter
+        self.counter = counter
+        self.reserved = -1  # Flash knows nothing of this key yet.
 
-    def dump(self) -> "dict[str, Any]":
+    def dump(self, counters_ahead: int) -> "dict[str, Any]":
         return {
             "user": self._user_key.hex(),
             "fuak": self._changed_fuak.hex(),
             "kcc": self.kcc,
-            "counter": self.reserved,
+            "counter": self._ahead(counters_ahead),
             "retired": self._retired,
         }
 

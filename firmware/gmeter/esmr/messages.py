@@ -9,6 +9,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .config import Config
     from .keys import Keys
+    from .schedule import Job
 
 FIVE_MINUTE = "five-minute"
 HOURLY = "hourly"
@@ -26,7 +27,9 @@ _MODE_0 = b"\x00\x00"
 
 
 class Message:
-    def __init__(self, kind: str, cc_field: int | None, access: int, rssi: int, data: bytes) -> None:
+    def __init__(
+        self, kind: str, cc_field: int | None, access: int, rssi: int, data: bytes
+    ) -> None:
         self.kind = kind
         self.mode = "C" if kind == FIVE_MINUTE else "T"
         self._cc_field = cc_field
@@ -54,3 +57,24 @@ class Message:
         c_field = _C_FIELDS.get(self.kind, telegram.SND_NR)
         whole = telegram.build(c_field, config.address, self._cc_field, transport)
         self.frame = frame.to_format_b(whole) if self.mode == "C" else frame.to_format_a(whole)
+
+
+class Transmission:
+    """One try at sending a message: an answer at `at_us`, or a `job` once the channel is free."""
+
+    def __init__(
+        self, message: Message, job: "Job | None", *, listens: bool, at_us: int = 0
+    ) -> None:
+        self.message = message
+        self.job = job
+        self.listens = listens  # A receive window follows.
+        self.at_us = at_us
+        self.announces = 0  # The status bits that this push is for
+
+    @property
+    def is_answer(self) -> bool:
+        return self.job is None
+
+    @property
+    def listens_first(self) -> bool:
+        return self.job is not None and self.job.listens_first

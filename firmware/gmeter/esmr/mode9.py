@@ -31,14 +31,18 @@ def _aad(reading: str, head: bytes, len_e: int) -> bytes:
     return as_sent if reading == "wire" else head + as_sent
 
 
-def seal(gcm: "Gcm", short_id: bytes, reading: str, head: bytes, counter: int, data: bytes) -> bytes:
+def seal(
+    gcm: "Gcm", short_id: bytes, reading: str, head: bytes, counter: int, data: bytes
+) -> bytes:
     """Return the whole transport layer."""
     fields = struct.pack(">BBBBI", 0x01, 0x29, len(data), 0, counter)
     sealed = gcm.seal(short_id + fields[4:], _aad(reading, head, len(data)), data, _TAG_LEN)
     return head + fields + sealed
 
 
-def unseal(gcm: "Gcm", short_id: bytes, reading: str, head: bytes, body: bytes) -> tuple[int, bytes]:
+def unseal(
+    gcm: "Gcm", short_id: bytes, reading: str, head: bytes, body: bytes
+) -> tuple[int, bytes]:
     """Return the counter and the data in `body`, which follows the configuration word."""
     if len(body) < _FIELDS_LEN + _TAG_LEN:
         raise FrameError("too short for mode 9")
@@ -53,6 +57,9 @@ def unseal(gcm: "Gcm", short_id: bytes, reading: str, head: bytes, body: bytes) 
     if data is not None:
         return counter, data
     for other in CHOICES["aad"]:
-        if other != reading and gcm.open(iv, _aad(other, head, len_e), sealed, _TAG_LEN) is not None:
+        if (
+            other != reading
+            and gcm.open(iv, _aad(other, head, len_e), sealed, _TAG_LEN) is not None
+        ):
             raise FrameError(f"bad tag, which would match with the setting aad = {other}")
     raise FrameError("bad tag: wrong key or altered frame")

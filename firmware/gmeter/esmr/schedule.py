@@ -39,11 +39,13 @@ class Job:
 
 
 class Schedule:
-    def __init__(self, clock: "Clock", random_below: "Callable[[int], int]") -> None:
+    def __init__(
+        self, clock: "Clock", last_boundary_s: dict[str, int], random_below: "Callable[[int], int]"
+    ) -> None:
         self._clock = clock
         self._random_below = random_below
         self._jobs: list[Job] = []
-        self.last_boundary_s = {FIVE_MINUTE: -1, HOURLY: -1}
+        self._last_boundary_s = last_boundary_s
         self._minutes_left = 0
 
     @property
@@ -85,7 +87,7 @@ class Schedule:
         if job.retries:
             return
         if job.boundary_s is not None:
-            self.last_boundary_s[job.kind] = job.boundary_s
+            self._last_boundary_s[job.kind] = job.boundary_s
             self._plan(job.kind, now_us)
         elif job.kind == INSTALLATION:
             self._minutes_left -= 1
@@ -96,7 +98,7 @@ class Schedule:
         """Put back a job that found the channel busy. Return False if it must be sent anyway."""
         if job.retries < _RETRIES:
             job.due_us = self._between(now_us, job.window_end_us)
-        elif job.kind == PUSH:
+        elif job.kind == PUSH and job.listens_first:
             job.due_us = now_us + _SECOND_US
         else:
             return False
@@ -115,7 +117,7 @@ class Schedule:
         boundary_s = self._clock.utc_s(now_us) // period_s * period_s
         while True:
             end_us = self._clock.when(boundary_s * _SECOND_US + closes_us)
-            if end_us > now_us and boundary_s != self.last_boundary_s[kind]:
+            if end_us > now_us and boundary_s != self._last_boundary_s[kind]:
                 break
             boundary_s += period_s
         start_us = self._clock.when(boundary_s * _SECOND_US + opens_us)

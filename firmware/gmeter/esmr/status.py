@@ -52,7 +52,9 @@ class Status:
 
     def names(self, word: int) -> list[str]:
         names = _names(self._settings["vendor_bits"])
-        return [names[bit] if bit < len(names) else str(bit) for bit in range(32) if word >> bit & 1]
+        return [
+            names[bit] if bit < len(names) else str(bit) for bit in range(32) if word >> bit & 1
+        ]
 
     def bit(self, name: str) -> int:
         """Return the number of a bit that is given by number or name."""

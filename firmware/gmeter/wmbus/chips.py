@@ -31,7 +31,7 @@ _MANCHESTER = _manchester_table()
 
 
 @micropython.viper
-def _three_of_six(burst: ptr8, at: int, frame: ptr8, length: int) -> None:
+def _three_of_six(burst: ptr8, at: int, frame: ptr8, length: int) -> object:
     code = ptr8(_THREE_OF_SIX)
     chips = 0
     pending = 0  # How many of `chips` are still to be stored: 0 or 4 between bytes.
@@ -48,7 +48,7 @@ def _three_of_six(burst: ptr8, at: int, frame: ptr8, length: int) -> None:
 
 
 @micropython.viper
-def _shifted(burst: ptr8, at: int, frame: ptr8, length: int) -> None:
+def _shifted(burst: ptr8, at: int, frame: ptr8, length: int) -> object:
     chips = _C_HEADER_REST
     for index in range(length):
         chips = (chips & 3) << 8 | frame[index]
@@ -93,12 +93,11 @@ def decode_manchester(chips: bytearray, length: int) -> bytes:
 def manchester_wanted(chips: bytearray, length: int) -> int:
     """Return how many bytes of chips a receiver needs in all, having the first `length` of them.
 
-    That is `length` itself once the frame has given way to noise. Allocates nothing.
+    That is no more than `length` once the frame has given way to noise. Allocates nothing.
     """
-    if length < 2:
-        return 2
     high = _MANCHESTER[chips[0]]
     low = _MANCHESTER[chips[1]]
-    if (high | low | _MANCHESTER[chips[length - 1]]) & _NOT_MANCHESTER:
-        return length
-    return 2 * format_a_len(high << 4 | low)
+    if (high | low) & _NOT_MANCHESTER:
+        return 2
+    wanted = 2 * format_a_len(high << 4 | low)
+    return min(wanted, length) if _MANCHESTER[chips[length - 1]] & _NOT_MANCHESTER else wanted

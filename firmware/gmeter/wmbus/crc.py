@@ -23,8 +23,8 @@ _TABLE = array("H", [_table_entry(byte) for byte in range(256)])
 
 
 @micropython.viper
-def copy_blocks(frame: ptr8, data: ptr8, length: int, first_len: int, block_len: int) -> None:
-    """Copy `data` to `frame`, with a CRC after `first_len` bytes, every `block_len`, and the end."""
+def copy_blocks(frame: ptr8, data: ptr8, length: int, first_len: int, block_len: int) -> object:
+    """Copy `data` to `frame`, with a CRC after `first_len` bytes and then after each block."""
     table = ptr16(_TABLE)
     source = 0
     target = 0

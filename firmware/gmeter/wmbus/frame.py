@@ -44,7 +44,7 @@ def to_format_b(telegram: bytes) -> bytes:
 
 
 @micropython.viper
-def _skip_crcs(telegram: ptr8, frame: ptr8, length: int) -> None:
+def _skip_crcs(telegram: ptr8, frame: ptr8, length: int) -> object:
     source = 0
     target = 0
     end = _A_FIRST_LEN

@@ -42,7 +42,7 @@ def _block_end(data: bytes, at: int) -> int:
 
 
 def split(data: bytes, *, without_data: bytes = b"") -> list[tuple[bytes, bytes]]:
-    """Return each record's header and data. The header `without_data` has none, whatever its DIF."""
+    """Return each record's header and data. The header `without_data` never has data."""
     records = []
     at = 0
     while at < len(data):

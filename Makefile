@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: help demo test lint bench clean
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-7s %s\n", $$1, $$2}' Makefile
+
+demo: .venv/run ## Show the meter against the virtual E-meter
+	@$(BIN)/gmeter sim
+
+test: .venv/dev ## Run the tests
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/dev .venv/stubs ## Run ruff on all code, and mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file tools/stubs/mypy.ini
+
+bench: .venv/dev ## Measure speed and memory
+	@$(BIN)/python tools/benchmarks/run.py
+
+clean: ## Remove the virtual environment and caches
+	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache .hypothesis build dist
+
+.venv/run: pyproject.toml
+	@echo "Setting up .venv"
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install -q --disable-pip-version-check -e .
+	@touch $@
+
+.venv/dev: .venv/run
+	@$(BIN)/pip install -q --disable-pip-version-check -e '.[dev]'
+	@touch $@
+
+# Apart from the rest, because they shadow the standard library.
+.venv/stubs: | .venv/run
+	@$(BIN)/pip install -q --disable-pip-version-check --target $@ 'micropython-esp32-stubs==1.29.*'

@@ -1,0 +1,14 @@
+"""Heltec WiFi LoRa 32 V2, 868 MHz."""
+
+MICROPYTHON = "ESP32_GENERIC"
+ARCH = "xtensawin"
+CPU_HZ = 240_000_000
+
+RADIO = "sx1276"
+SPI = 2
+SPI_PINS = {"sck": 5, "miso": 19, "mosi": 27}
+RADIO_PINS = {"cs": 18, "reset": 14}
+
+BUTTON = (0, 0)  # PRG
+LED = (25, 1)
+WATCHDOG = True

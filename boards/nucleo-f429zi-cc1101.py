@@ -1,0 +1,12 @@
+"""NUCLEO-F429ZI with a CC1101 module."""
+
+MICROPYTHON = "NUCLEO_F429ZI"
+ARCH = "armv7m"
+
+RADIO = "cc1101"
+SPI = 1  # SCK PB3, MISO PB4, MOSI PB5
+RADIO_PINS = {"cs": "PD14"}
+
+BUTTON = ("PC13", 1)
+LED = ("PB0", 1)
+WATCHDOG = True

@@ -1,0 +1,12 @@
+"""NUCLEO-H743ZI with an SX1276 module."""
+
+MICROPYTHON = "NUCLEO_H743ZI"
+ARCH = "armv7m"
+
+RADIO = "sx1276"
+SPI = 3  # SCK PB3, MISO PB4, MOSI PB5
+RADIO_PINS = {"cs": "D10", "reset": "D9"}  # The Arduino names of PD14 and PD15
+
+BUTTON = ("SW", 1)
+LED = ("LED1", 1)
+WATCHDOG = True

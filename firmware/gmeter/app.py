@@ -1,0 +1,70 @@
+"""Starting up: from `board.py`, `meter.json` and `state` to a loop that is ready to run."""
+
+import json
+
+import board
+import machine
+from micropython import const
+
+from . import VERSION, rtc, utc
+from .device import Device
+from .entropy import Entropy
+from .esmr import status
+from .esmr.config import Config
+from .hardware import Hardware
+from .log import Log
+from .loop import Loop
+from .radio import RadioError, lbt
+from .store import StateError
+from .uptime import Uptime
+
+_HALTED_SLEEP_MS = const(60_000)
+
+
+def start() -> Loop:
+    uptime, rtc_s = Uptime(), rtc.read()
+    log, entropy = Log(uptime.now_us), Entropy()
+    with open("meter.json") as file:
+        meter_file = json.load(file)
+    hardware = Hardware(board, meter_file.get("radio", {}), log)
+    device = Device(Config(meter_file, board.RADIO), entropy, log)
+    del meter_file
+    try:
+        if hardware.ready_radio():
+            entropy.stir(lbt.noise(hardware.radio))
+    except RadioError as error:
+        hardware.radio_failed(error)
+
+    try:
+        device.start(0, rtc_s)
+    except StateError as error:
+        _halt(str(error), hardware, log)
+        device.start_afresh(uptime.now_us(), rtc.read() * 1_000_000)
+    state, now_us = device.meter.state, uptime.now_us()
+    log(
+        "boot",
+        version=VERSION,
+        meter=state.config.identity,
+        radio=board.RADIO,
+        clock=utc.to_iso(state.clock.utc_s(now_us)),
+    )
+    if machine.reset_cause() == machine.WDT_RESET:
+        device.meter.set_status(status.WATCHDOG, now_us)
+    return Loop(device, hardware, uptime, entropy, log)
+
+
+def _halt(reason: str, hardware: Hardware, log: Log) -> None:
+    """Send nothing and say why, until someone chooses to lose the state."""
+    error = f"{reason}. The meter has stopped, so as not to reuse a counter"
+    advice = "`factory-reset` starts it anew, unbound and without a user key"
+    hardware.show_activity(True)
+    while True:
+        log("stopped", error=error, advice=advice)
+        log.flush()
+        line = hardware.wait(_HALTED_SLEEP_MS)
+        if line and line.strip().lower() == "factory-reset":
+            log.add('{"ok": true}')
+            hardware.show_activity(False)
+            return
+        if line:
+            log.add(json.dumps({"ok": False, "error": f"{error}; {advice}"}))

@@ -1,0 +1,197 @@
+"""The meter: what it sends, and when.
+
+Ask `deadline_us` when to come back, and `poll` for a transmission. Hand that to `defer` if the
+channel is busy, or else to `sent` or `failed`, and pass any frame from its window to `receive`.
+"""
+
+from micropython import const
+
+from ..utc import DAY_S, to_iso
+from ..wmbus.frame import FrameError
+from ..wmbus.telegram import id_digits
+from . import messages, readout, status
+from .dialogue import Dialogue
+from .messages import DAILY, FIVE_MINUTE, HOURLY, INSTALLATION, PUSH, Message, Transmission
+from .schedule import Schedule
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ..log import Log
+    from .schedule import Job
+    from .state import State
+
+_SECOND_US = const(1_000_000)
+_SLOT_LEAD_US = const(35_000)  # An answer is handed out this early. A push fits in that time too.
+_FRAME_GUARD_US = const(250_000)  # Other frames, with their window, need this long before a slot.
+
+
+class Meter:
+    def __init__(
+        self, state: "State", now_us: int, random_below: "Callable[[int], int]", log: "Log"
+    ) -> None:
+        self.state = state
+        self.log = log
+        self.schedule = Schedule(state.clock, state.last_boundary_s, random_below)
+        self.schedule.plan(now_us)
+        self.dialogue = Dialogue(self)
+        self._access = {"T": random_below(256), "C": random_below(256)}  # §4.2.4
+        self.announce(now_us)
+
+    def deadline_us(self, now_us: int) -> int:
+        job = self.schedule.next_job(now_us)
+        fac = self.dialogue.fac
+        if fac:
+            guard_us = _SLOT_LEAD_US if job.kind == PUSH else _FRAME_GUARD_US
+            if max(job.due_us, now_us) + guard_us >= fac.slot_us:
+                return fac.slot_us - _SLOT_LEAD_US
+        return job.due_us
+
+    def poll(self, now_us: int) -> Transmission | None:
+        if now_us < self.deadline_us(now_us):
+            return None
+        state = self.state
+        utc_s = state.advance(now_us)
+        fac = self.dialogue.fac
+        if fac and now_us >= fac.slot_us - _SLOT_LEAD_US:
+            transmission = Transmission(fac.answer, None, listens=True, at_us=fac.slot_us)
+        else:
+            job = self.schedule.next_job(now_us)
+            self.schedule.take(job, now_us)
+            state.changed |= job.kind == HOURLY
+            kind = self._kind_of(job)
+            if kind is None:
+                return None
+            transmission = self._unsolicited(kind, job, utc_s)
+        transmission.message.seal(state.config, state.keys, state.settings["aad"])
+        return transmission
+
+    def defer(self, transmission: Transmission, now_us: int) -> bool:
+        """The channel is busy. Return False if the frame must go out all the same (§11.1)."""
+        if transmission.job is None or not self.schedule.retry(transmission.job, now_us):
+            return False
+        self._take_back(transmission.message)
+        return True
+
+    def sent(self, transmission: Transmission, start_us: int, end_us: int) -> None:
+        state = self.state
+        state.frames_sent += 1
+        if transmission.announces:
+            state.status.unannounced &= ~transmission.announces
+            state.changed = True
+        self.dialogue.sent(
+            transmission, start_us if state.settings["fac_slot"] == "start" else end_us
+        )
+
+    def failed(self, transmission: Transmission, now_us: int, *, may_have_left: bool) -> None:
+        """An answer has lost its slot. Any other frame is tried again, as for a busy channel."""
+        if transmission.job is None:
+            self.dialogue.sent(transmission, transmission.at_us)
+            return
+        self.schedule.retry(transmission.job, now_us)
+        if not may_have_left:
+            self._take_back(transmission.message)
+
+    def receive(self, transmission: Transmission, frame: bytes, rssi_dbm: int, now_us: int) -> None:
+        try:
+            self.dialogue.receive(transmission, frame, rssi_dbm, now_us)
+        except FrameError as error:
+            self.log("dropped", reason=str(error))
+
+    def next_access(self, mode: str) -> int:
+        self._access[mode] = access = self._access[mode] + 1 & 0xFF
+        return access
+
+    def press_button(self, now_us: int) -> bool:
+        """Return whether the meter obeys, which it does three times a day (§3.1.5.1)."""
+        state = self.state
+        accepted = state.binding.press_button(state.clock.utc_s(now_us))
+        self.log("button", accepted=accepted)
+        if accepted:
+            state.changed = True
+            self.schedule.start_installation(now_us)
+        return accepted
+
+    def set_clock(self, utc_us: int, now_us: int) -> int:
+        """Return the step in whole seconds."""
+        state = self.state
+        utc_s = utc_us // _SECOND_US
+        step_s = utc_s - state.advance(now_us)
+        state.clock.set(now_us, utc_us)
+        state.readings.jump(utc_s)
+        state.binding.clock_stepped(step_s)
+        state.changed = True
+        self.schedule.plan(now_us)
+        self.log("clock", clock=to_iso(utc_s), step_s=step_s)
+        return step_s
+
+    def set_status(self, bit: int, now_us: int) -> None:
+        self.state.changed = True
+        self.log("status", bit=self.state.status.names(1 << bit)[0])
+        if self.state.status.set(bit):
+            self.announce(now_us)
+
+    def announce(self, now_us: int) -> None:
+        """Push the status word if it has news, and there is an E-meter to tell (§6.3.3)."""
+        if self.state.status.unannounced and not self.state.binding.installing:
+            self.schedule.send_at(PUSH, now_us)
+
+    def display(self, now_us: int) -> str:
+        state = self.state
+        if state.config.is_gas and state.status.held >> status.REVERSE_FLOW & 1:
+            return "Gas terug"  # Table 25
+        index = f"{state.readings.registers[0].text(state.clock.utc_s(now_us))} {state.config.unit}"
+        if state.binding.installing:
+            return index + ", installation mode"
+        return f"{index}, E-meter {id_digits(state.binding.e_meter)}"  # §9.6, step 9
+
+    def _take_back(self, message: Message) -> None:
+        """Let the next frame have the numbers of one that never left: the E-meter sees no gap."""
+        self._access[message.mode] -= 1
+        if message.counter:
+            self.state.keys.counter -= 1
+
+    def _kind_of(self, job: "Job") -> str | None:
+        """Return which message a job calls for as things stand, if any."""
+        kind = job.kind
+        if job.boundary_s is not None:
+            if self.state.binding.installing:
+                hourly = kind == HOURLY and not self.schedule.installing_by_the_minute
+                return INSTALLATION if hourly else None
+            if kind == HOURLY and job.boundary_s % DAY_S == 0:
+                return DAILY
+        if kind in (FIVE_MINUTE, PUSH) and self.state.keys.exhausted:
+            self.log("skipped", kind=kind, reason="the counter is used up: change the user key")
+            return None
+        return kind
+
+    def _unsolicited(self, kind: str, job: "Job", utc_s: int) -> Transmission:
+        state = self.state
+        config, readings, word = state.config, state.readings, state.status.word
+        if kind != INSTALLATION:
+            state.publish()
+        cc_field: int | None
+        listens = False
+        if kind == FIVE_MINUTE:
+            cc_field, data = None, readout.five_minute(config, readings)
+        elif kind == PUSH:
+            cc_field, data = messages.CC_NO_WINDOW, readout.push(config, utc_s, word)
+        elif kind == INSTALLATION:
+            cc_field, data, listens = messages.CC_WINDOW, b"", True
+        else:
+            if not job.retries:
+                state.credit.count_hourly_frame()
+                state.changed = True
+            listens = self.dialogue.has_credit
+            cc_field = int(state.settings["cc_open" if listens else "cc_closed"], 16)
+            daily = kind == DAILY
+            data = (
+                readout.daily(config, readings, word) if daily else readout.hourly(config, readings)
+            )
+        access = self.next_access("C" if kind == FIVE_MINUTE else "T")
+        message = Message(kind, cc_field, access, self.dialogue.rssi, data)
+        transmission = Transmission(message, job, listens=listens)
+        if kind == PUSH:
+            transmission.announces = state.status.unannounced
+        return transmission

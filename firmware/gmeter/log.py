@@ -1,0 +1,47 @@
+"""The event log and the console's replies: JSON lines that wait until there is time to print."""
+
+import json
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_MAX_WAITING_CHARS = const(6_000)
+
+
+class Log:
+    def __init__(self, now_us: "Callable[[], int]") -> None:
+        self._now_us = now_us
+        self._lines: list[str] = []
+        self._chars = 0
+        self._lost = 0
+
+    def __call__(self, event: str, **fields: object) -> None:
+        if self._chars > _MAX_WAITING_CHARS:
+            self._lost += 1
+        else:
+            # MicroPython's dictionaries have no order, and a line reads best with these two first.
+            rest = ", " + json.dumps(fields)[1:] if fields else "}"
+            self.add("{" + f'"event": "{event}", "at_us": {self._now_us()}' + rest)
+
+    def add(self, line: str) -> None:
+        self._lines.append(line)
+        self._chars += len(line)
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._lines)
+
+    def print_one(self) -> None:
+        line = self._lines.pop(0)
+        self._chars -= len(line)
+        print(line)
+        if self._lost and not self._lines:
+            lost, self._lost = self._lost, 0
+            self("log-overflow", lost=lost)
+
+    def flush(self) -> None:
+        while self._lines:
+            self.print_one()

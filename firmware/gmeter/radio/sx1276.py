@@ -1,0 +1,213 @@
+"""The SX1276 in FSK mode. "DS" is Semtech's SX1276/77/78/79 data sheet, revision 4."""
+
+import time
+
+from micropython import const
+
+from .chip import DOWNLINK_HZ, READ_LEN, REFILL_LEN, TX_BYTE_US, UPLINK_HZ, Chip, fills
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from machine import SPI, Pin
+
+_WRITE = const(0x80)
+_REG_FIFO = const(0x00)
+_REG_OP_MODE = const(0x01)  # Then Bitrate, Fdev and Frf
+_REG_PA_CONFIG = const(0x09)  # Then PaRamp, Ocp and Lna
+_REG_RX_CONFIG = const(0x0D)  # Then RssiConfig
+_REG_RSSI_VALUE = const(0x11)
+_REG_RX_BW = const(0x12)  # Then AfcBw
+_REG_AFC_FEI = const(0x1A)
+_REG_PREAMBLE_DETECT = const(0x1F)
+_REG_OSC = const(0x24)  # Then Preamble
+_REG_SYNC_CONFIG = const(0x27)  # Then SyncValue, PacketConfig, PayloadLength, ..., FifoThresh
+_REG_SYNC_VALUE = const(0x28)
+_REG_IMAGE_CAL = const(0x3B)
+_REG_IRQ_FLAGS_1 = const(0x3E)
+_REG_IRQ_FLAGS_2 = const(0x3F)
+_REG_VERSION = const(0x42)
+_REG_TCXO = const(0x4B)
+
+_SLEEP = const(0)
+_STANDBY = const(1)
+_TX = const(3)
+_RX = const(5)
+_MODE_READY = const(0x80)  # IrqFlags1
+_SYNC_MATCH = const(0x01)
+_FIFO_EMPTY = const(0x40)  # IrqFlags2
+_FIFO_LEVEL = const(0x20)
+_FIFO_OVERRUN = const(0x10)
+_PACKET_SENT = const(0x08)
+_IMAGE_CAL_START = const(0x42)  # With automatic recalibration off, which could strike in a frame
+_IMAGE_CAL_RUNNING = const(0x20)
+_POLARITY_55 = const(0x20)  # SyncConfig
+_SYNC_3_BYTES = const(0x12)
+
+_VERSIONS = (0x11, 0x12, 0x13)
+_PREAMBLE_LEN = const(4)  # Every burst starts with four bytes of 55h, which the chip makes itself.
+_DOWNLINK_SYNC = b"\x54\x76\x96"
+_LBT_BANDWIDTH = const(0x0A)  # 100 kHz either side (§11.1)
+_RSSI_32_SAMPLES = const(4)  # 80 us, to within 2 dB (DS table 22)
+_RSSI_SETTLE_US = const(200)
+
+
+def _registers(first: int, *values: int) -> bytes:
+    return bytes((_WRITE | first,) + values)
+
+
+def _bandwidth_code(width_hz: int) -> int:
+    """Return the narrowest filter that is that wide. The data sheet's figures are one-sided."""
+    for exponent in (3, 2, 1):
+        for mantissa in (2, 1, 0):
+            if 2 * 32_000_000 // ((16 + 4 * mantissa) << exponent + 2) >= width_hz:
+                return mantissa << 3 | exponent
+    return 0x01
+
+
+def _packet(sync_config: int, length: int, threshold: int) -> bytes:
+    """No CRC, no coding. Length 0 is unlimited; TX starts as soon as the FIFO holds a byte."""
+    return (
+        _registers(_REG_SYNC_CONFIG, sync_config)
+        + _DOWNLINK_SYNC
+        + b"\x01\x01\x01\x01\x01"
+        + bytes((0x00, 0x40 | length >> 8, length & 0xFF, 0x00, 0x00, 0x80 | threshold))
+    )
+
+
+class Driver(Chip):
+    name = "SX1276"
+
+    def __init__(self, spi: "SPI", pins: "dict[str, Pin]", settings: "dict[str, Any]") -> None:
+        super().__init__(spi, pins, settings)
+        self._reset = pins["reset"]
+        self._uses_rfo = settings.get("antenna_pin") == "rfo"
+        self._has_tcxo = settings.get("tcxo", False)
+        # AGC, and AFC if wanted, start at the preamble. Without the detector neither is used.
+        detect_len = settings.get("preamble_detect_bytes", 2)
+        rx_config = (0x1E if settings.get("afc") else 0x0E) if detect_len else 0x00
+        bandwidth = _bandwidth_code(self._bandwidth_hz)
+        self._downlink_receiver = (
+            _registers(_REG_RX_CONFIG, rx_config),
+            _registers(_REG_RX_BW, bandwidth, bandwidth),
+            _registers(_REG_PREAMBLE_DETECT, 0x8A | detect_len - 1 << 5 if detect_len else 0x00),
+        )
+        self._standby = _registers(_REG_OP_MODE, _STANDBY)
+        self._start_tx = _registers(_REG_OP_MODE, _TX)
+        # 32,753 chips/s is near enough to save the write to BitrateFrac.
+        self._start_rx = (
+            self._tuned(DOWNLINK_HZ, 977, 50_000),
+            _packet(_POLARITY_55 | _SYNC_3_BYTES, 0, READ_LEN - 1),
+            _registers(_REG_OP_MODE, _RX),
+        )
+        self._uplink = {
+            "T": self._tuned(UPLINK_HZ, 320, 50_000),
+            "C": self._tuned(UPLINK_HZ, 320, 45_000),
+        }
+        self._read_fifo = bytes(1 + READ_LEN)
+        self._read_flags = bytes((_REG_IRQ_FLAGS_1, 0, 0))
+        self._read_rssi = bytes((_REG_RSSI_VALUE, 0))
+        self._flags = bytearray(3)
+        self._value = bytearray(2)
+
+    def reset(self) -> None:
+        self._reset(0)  # DS 7.2.2
+        time.sleep_ms(1)
+        self._reset(1)
+        time.sleep_ms(10)
+        version = self._read(_REG_VERSION)
+        if version not in _VERSIONS:
+            raise self._missing(f"version {version:02X}h, not 12h", "SCK, MISO, MOSI, CS, RST")
+        self._write(_registers(_REG_SYNC_VALUE, 0xA5))
+        if self._read(_REG_SYNC_VALUE) != 0xA5:
+            raise self._missing("it does not keep what is written", "MOSI, RST")
+        if self._has_tcxo:
+            self._write(_registers(_REG_OP_MODE, _SLEEP))
+            self._write(_registers(_REG_TCXO, 0x19))
+        self._write(self._uplink["T"])
+        self._wait_for(self._is_ready, "starting up")
+        # The calibration at power-on was for 434 MHz (DS 4.2.3.8).
+        self._write(_registers(_REG_IMAGE_CAL, _IMAGE_CAL_START))
+        self._wait_for(lambda: not self._read(_REG_IMAGE_CAL) & _IMAGE_CAL_RUNNING, "calibrating")
+        # No shaping, a 40 us ramp, 100 mA at most, the LNA at its best
+        self._write(_registers(_REG_PA_CONFIG, self._pa_config(), 0x09, 0x2B, 0x23))
+        self._write(_registers(_REG_AFC_FEI, 0x01))  # Each frame's AFC starts from zero.
+        self._write(_registers(_REG_OSC, 0x07, 0, _PREAMBLE_LEN))  # No clock output
+
+    def standby(self) -> None:
+        self._write(self._standby)
+
+    def sense(self) -> None:
+        self._write(self._uplink["T"])
+        self._write(_registers(_REG_RX_CONFIG, 0x00, _RSSI_32_SAMPLES))
+        self._write(_registers(_REG_RX_BW, _LBT_BANDWIDTH))
+        self._write(self._start_rx[1])  # Nothing on this channel has that sync word.
+        self._write(self._start_rx[2])
+        self._wait_for(self._is_ready, "starting its receiver")
+        time.sleep_us(_RSSI_SETTLE_US)
+
+    def level_half_dbm(self) -> int:
+        return -self._transfer(self._read_rssi, self._value)[1]
+
+    def load(self, burst: bytearray, mode: str) -> None:
+        self._write(self._uplink[mode])
+        for command in self._downlink_receiver:  # Now, because the turnaround has no time to spare.
+            self._write(command)
+        # Fixed length goes up to 2047 bytes. The FIFO is never full, which would upset FifoLevel.
+        self._write(_packet(_POLARITY_55, len(burst) - _PREAMBLE_LEN, REFILL_LEN - 1))
+        self._write(_registers(_REG_IRQ_FLAGS_2, _FIFO_OVERRUN))  # This empties the FIFO.
+        self._refills = fills(_WRITE | _REG_FIFO, burst[_PREAMBLE_LEN:])
+        self._write(self._refills.pop(0))
+        self._tx_us = TX_BYTE_US * len(burst)
+
+    def _tuned(self, carrier_hz: int, rate_divider: int, deviation_hz: int) -> bytes:
+        """Go to standby and set the modem. The synthesizer steps in 32 MHz / 2^19 (DS 4.1.4)."""
+        carrier, deviation = [
+            ((hz << 19) + 16_000_000) // 32_000_000
+            for hz in (carrier_hz + self._offset_hz, deviation_hz)
+        ]
+        return (
+            _registers(_REG_OP_MODE, _STANDBY)
+            + rate_divider.to_bytes(2, "big")
+            + deviation.to_bytes(2, "big")
+            + carrier.to_bytes(3, "big")
+        )
+
+    def _pa_config(self) -> int:
+        """Most modules connect only PA_BOOST, which starts at +2 dBm (DS 5.4.2)."""
+        if self._uses_rfo:
+            return 0x70 | min(max(self._power_dbm, 0), 15)
+        return 0x80 | min(max(self._power_dbm - 2, 0), 15)
+
+    def _read(self, register: int) -> int:
+        return self._transfer(bytes((register, 0)), self._value)[1]
+
+    def _fifo_flags(self) -> int:
+        return self._transfer(self._read_flags, self._flags)[2]
+
+    def _is_ready(self) -> bool:
+        return bool(self._transfer(self._read_flags, self._flags)[1] & _MODE_READY)
+
+    def _has_room(self) -> bool:
+        flags = self._fifo_flags()
+        if flags & _FIFO_EMPTY:  # There is no underrun flag.
+            raise self._too_slow()
+        return not flags & _FIFO_LEVEL
+
+    def _has_sent(self) -> bool:
+        flags = self._fifo_flags()
+        return bool(flags & _PACKET_SENT) and flags != 0xFF  # A loose MISO reads as all ones.
+
+    def _has_sync(self) -> bool:
+        return bool(self._transfer(self._read_flags, self._flags)[1] & _SYNC_MATCH)
+
+    def _has_block(self) -> bool:
+        flags = self._fifo_flags()
+        if flags & _FIFO_OVERRUN:
+            raise self._too_slow()
+        return bool(flags & _FIFO_LEVEL)
+
+    def _check_receiving(self) -> None:
+        if not self._is_ready():
+            raise self._stuck("starting its receiver")

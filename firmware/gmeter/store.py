@@ -1,0 +1,70 @@
+"""The meter's state in flash: one file, replaced whole.
+
+Its first line is `gmeter-state`, the format version, and the first 16 hex digits of the SHA-256 of
+the rest, which is JSON.
+"""
+
+import json
+import os
+from hashlib import sha256
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_FILE = "state"
+_NEXT = "state.new"
+_MAGIC = b"gmeter-state"
+_FORMAT = b"1"
+_ENOENT = const(2)
+
+
+class StateError(Exception):
+    """The meter cannot go on from what is in flash. The message says why."""
+
+
+def _checksum(body: bytes) -> bytes:
+    return sha256(body).digest()[:8].hex().encode()
+
+
+def _read(name: str) -> "dict[str, Any] | None":
+    try:
+        with open(name, "rb") as file:
+            header, body = file.readline().split(), file.read()
+    except OSError as error:
+        if error.errno == _ENOENT:
+            return None
+        raise StateError(f"the file `{name}` cannot be read: {error}")
+    if len(header) != 3 or header[0] != _MAGIC:
+        raise StateError(f"the file `{name}` is damaged: it has no gmeter-state header")
+    if header[1] != _FORMAT:
+        raise StateError(f"the file `{name}` is in a format that needs a newer gmeter")
+    if header[2] != _checksum(body):
+        raise StateError(f"the file `{name}` is damaged: its checksum is wrong")
+    saved: dict[str, Any] = json.loads(body)
+    return saved
+
+
+def load() -> "dict[str, Any] | None":
+    """Return the stored state, or None if there never was one."""
+    saved = _read(_FILE)
+    if saved is None:
+        try:
+            saved = _read(_NEXT)
+        except StateError:
+            return None  # The very first save was cut short.
+        if saved is not None:  # FAT renames in two steps, and the power failed between them.
+            os.rename(_NEXT, _FILE)
+    return saved
+
+
+def save(saved: "dict[str, Any]") -> None:
+    body = json.dumps(saved).encode()
+    with open(_NEXT, "wb") as file:
+        file.write(b" ".join((_MAGIC, _FORMAT, _checksum(body))) + b"\n")
+        file.write(body)
+    os.rename(_NEXT, _FILE)
+    if hasattr(os, "sync"):  # STM32 keeps a sector in RAM for seconds.
+        os.sync()

@@ -1,0 +1,43 @@
+"""Sleeping until a console line arrives or the button is pressed."""
+
+import select
+import sys
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .panel import Button
+
+MAX_LINE_LEN = const(1024)
+
+
+class Terminal:
+    def __init__(self, button: "Button | None") -> None:
+        self._anything = select.poll()
+        self._input = select.poll()
+        self._anything.register(sys.stdin, select.POLLIN)
+        self._input.register(sys.stdin, select.POLLIN)
+        if button:
+            self._anything.register(button, select.POLLIN)
+        self._line = bytearray()
+
+    def wait(self, timeout_ms: int) -> str | None:
+        """Sleep until something happens, and return a line if that completes one.
+
+        A line that is too long comes back one character over the limit.
+        """
+        self._anything.poll(timeout_ms)
+        for _ in range(MAX_LINE_LEN):  # Endless input must not starve the radio.
+            if not self._input.poll(0):
+                break
+            char = sys.stdin.buffer.read(1)
+            if char in (b"\r", b"\n"):
+                line, self._line = self._line.decode(), bytearray()
+                if line.strip():
+                    return line
+            elif char in (b"\x08", b"\x7f"):
+                self._line = self._line[:-1]
+            elif len(self._line) <= MAX_LINE_LEN:
+                self._line.extend(char if char < b"\x80" else b"?")
+        return None

@@ -1,0 +1,72 @@
+"""§11.1, with the channel occupied by someone else."""
+
+import pytest
+
+from gmeter_host.emeter import Kind
+from lab import HOUR, MINUTE, meter_file
+
+
+def delay_of_push_ms(lab, busy_us=0, rssi_dbm=-60):
+    lab.simulator.busy(busy_us, rssi_dbm)
+    lab.console("send push")
+    asked_us = lab.simulator.now_us
+    return (lab.until(Kind.PUSH).start_us - asked_us) / 1000
+
+
+def test_11_1_free_channel_costs_five_milliseconds(installed):
+    assert all(5 <= delay_of_push_ms(installed) < 9.5 for _ in range(5))
+
+
+def test_11_1_after_traffic_the_meter_listens_five_to_ten_milliseconds_at_random(installed):
+    delays = [delay_of_push_ms(installed, 6_000) - 6 for _ in range(30)]
+
+    assert 5 <= min(delays) < 8
+    assert 9 < max(delays) < 12.5
+
+
+def test_11_1_a_burst_of_one_millisecond_is_noticed(installed):
+    for after_us in range(2_500, 5_000, 370):
+        installed.watch(1)
+        installed.console("send push")
+        assert installed.next(after_us / 1e6) is None
+        installed.simulator.busy(1_000, -60)
+        busy_until_us = installed.simulator.now_us + 1_000
+
+        assert installed.until(Kind.PUSH).start_us >= busy_until_us + 5_000
+
+
+@pytest.mark.parametrize(("gain_dbi", "threshold_dbm"), [(2, -85), (-3, -90), (8, -79)])
+def test_11_1_threshold_follows_the_antenna_gain(new_lab, gain_dbi, threshold_dbm):
+    lab = new_lab(meter_file(radio={"antenna_gain_dbi": gain_dbi}))
+    lab.watch(1)
+
+    assert delay_of_push_ms(lab, 50_000, threshold_dbm + 1) > 50
+    lab.watch(1)
+    assert delay_of_push_ms(lab, 50_000, threshold_dbm - 2) < 10
+
+
+def test_11_1_fourth_try_transmits_within_the_window_and_wastes_no_counter(installed):
+    counter = installed.show()["counter"]
+    installed.simulator.busy(HOUR * 10**6, -60)
+    frames = installed.watch(11 * MINUTE)
+
+    assert sorted(seen.kind for seen in frames) == [Kind.FIVE_MINUTE] * 2 + [Kind.HOURLY]
+    assert all(seen.at_s % 300 < 10 for seen in frames if seen.mode == "C")
+    assert [seen.counter - counter for seen in frames] == [1, 2, 3]
+    tries = [event["deferred"] for event in installed.logged("busy") if event["kind"] == "hourly"]
+    assert tries == [True, True, True, False]
+
+
+def test_11_1_push_goes_out_a_second_after_its_last_retry(installed):
+    delay_of_push_ms(installed, 20 * 10**6)
+    tries = installed.logged("busy")
+
+    assert len(tries) == 4
+    assert installed.seen[-1].start_us - tries[-1]["at_us"] == pytest.approx(1_000_000, abs=5_000)
+
+
+def test_11_1_fac_answers_keep_their_slot_on_a_busy_channel(installed):
+    offer = installed.window()
+    installed.simulator.busy(20 * 10**6, -60)
+
+    assert installed.ask(installed.request()).at_s - offer.at_s == pytest.approx(5, abs=0.002)

@@ -1,0 +1,104 @@
+"""`gmeter sim`."""
+
+import pytest
+
+from gmeter_host import mbus, scenario
+from running import assert_refused, gmeter, json_lines
+
+
+def test_demo_tells_the_whole_story_in_micropython(micropython):
+    done = gmeter("sim")
+
+    assert (done.returncode, done.stderr) == (0, "")
+    position = 0
+    for words in (
+        "runs in MicroPython",
+        "SND_IR",
+        "Bound to",
+        "User key in use",
+        "clock is set",
+        "push: status tamper-case",
+        "clear the status word (tamper-case)",
+        "status clear",
+        "2026-01-02",
+        "575 five-minute, 46 hourly, 2 daily",
+        "Frames rejected  0",
+        "Security events  0",
+    ):
+        position = done.stdout.index(words, position)
+
+
+def test_without_micropython_it_runs_under_cpython_and_says_so(tmp_path, micropython):
+    traces = [tmp_path / "cpython.jsonl", tmp_path / "micropython.jsonl"]
+    done = gmeter("sim", "--hours", 12, "--trace", traces[0], MICROPYTHON="none")
+    gmeter("sim", "--hours", 12, "--trace", traces[1])
+
+    assert done.returncode == 0
+    assert "under CPython" in done.stderr
+    assert traces[0].read_text() == traces[1].read_text()
+
+
+def test_a_micropython_that_does_not_exist_is_an_error():
+    assert_refused(gmeter("sim", MICROPYTHON="/no/such/micropython"), "MICROPYTHON")
+
+
+@pytest.mark.parametrize("radio", ["ideal", "sx1276", "cc1101"])
+def test_same_seed_gives_the_same_trace(tmp_path, radio):
+    def trace(seed):
+        gmeter("sim", "--hours", 2, "--seed", seed, "--radio", radio, "--trace", tmp_path / "trace")
+        return (tmp_path / "trace").read_text()
+
+    text = trace(7)
+    assert text == trace(7) != trace(8)
+    frames = [event for event in json_lines(text) if event["event"] in ("tx", "rx")]
+    assert [frame["start_us"] for frame in frames] == sorted(frame["start_us"] for frame in frames)
+    assert {(frame["event"], frame["mode"]) for frame in frames} == {
+        ("tx", "T"),
+        ("tx", "C"),
+        ("rx", "T"),
+    }
+    for frame in frames:
+        strip = mbus.strip_format_b if frame["mode"] == "C" else mbus.strip_format_a
+        assert (
+            mbus.parse_telegram(strip(bytes.fromhex(frame["frame"]))).header.meter.id == "23456789"
+        )
+
+
+@pytest.mark.parametrize("name", [name for name in scenario.shipped() if name != "demo"])
+def test_shipped_scenarios_run_clean(name):
+    done = gmeter("sim", name)
+
+    assert done.returncode == 0, done.stdout
+    assert "Security events  0" in done.stdout
+
+
+def test_a_frame_that_the_e_meter_cannot_read_gives_exit_1(tmp_path):
+    path = tmp_path / "aad.toml"
+    path.write_text('hours = 1\n[[step]]\nat = "20m"\nconsole = "set aad wire"')
+    done = gmeter("sim", path)
+
+    assert done.returncode == 1
+    assert "matches with aad=wire" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        ('at = "soon"\nconsole = "show"', "at must be a time"),
+        ('at = "1s"\ne_meter = "dance"', "e_meter must be one of select"),
+        ('at = "1s"', "give one of"),
+        ('at = "1s"\nconsole = "send weekly"', "usage: send"),
+    ],
+)
+def test_a_mistake_in_a_scenario_names_file_and_step(tmp_path, step, words):
+    path = tmp_path / "bad.toml"
+    path.write_text(f'[[step]]\nat = "0s"\nconsole = "button"\n[[step]]\n{step}')
+
+    assert_refused(gmeter("sim", path), path, "step 2", words)
+
+
+def test_bad_options_are_refused(meter_path):
+    assert_refused(gmeter("sim", "--hours", "-1"), "--hours")
+    assert_refused(gmeter("sim", "--start", "1999-01-01"), "--start")
+    assert_refused(gmeter("sim", "nothing"), "nothing", "demo")
+    assert_refused(gmeter("sim", "--trace", meter_path), "not overwritten")

@@ -1,0 +1,29 @@
+"""The `gmeter` command."""
+
+import click
+
+from gmeter_host.errors import InputError, RunError
+
+from . import simulation
+
+
+class _Group(click.Group):
+    def invoke(self, context: click.Context) -> object:
+        try:
+            return super().invoke(context)
+        except (InputError, RunError) as error:
+            click.echo(f"gmeter: {error}", err=True)
+            context.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(
+    cls=_Group,
+    commands=[simulation.new, simulation.sim, simulation.link],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(package_name="gmeter")
+def main() -> None:
+    """An ESMR 5 gas meter, for people who build or test electricity meters.
+
+    Start with `gmeter sim`.
+    """

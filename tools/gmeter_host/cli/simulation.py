@@ -1,0 +1,148 @@
+"""`gmeter new`, `gmeter sim` and `gmeter link`: a meter without a board."""
+
+import json
+import math
+import sys
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+from rich.console import Console
+
+from gmeter_host import interpreter, meterfile, scenario, trace
+from gmeter_host import link as link_protocol
+from gmeter_host.bench import Bench, demo_meter
+from gmeter_host.errors import InputError
+from gmeter_host.simulator import DEFAULT_START, RADIOS, Event, simulate
+from gmeter_host.timeline import Timeline
+
+_PATH = click.Path(path_type=Path)
+
+
+def _parse_start(context: click.Context, parameter: click.Parameter, text: str) -> datetime:
+    try:
+        start = datetime.fromisoformat(text.upper())
+        start = start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
+        if 2000 <= start.year <= 2099 and not start.microsecond:
+            return start
+    except (ValueError, OverflowError):
+        pass
+    raise InputError("--start must be whole seconds in 2000 to 2099, such as 2026-01-31T12:00:00Z")
+
+
+_seed = click.option("--seed", default=1, show_default=True, help="The same seed, the same run.")
+_radio = click.option("--radio", type=click.Choice(RADIOS), default="ideal", show_default=True)
+_trace = click.option("--trace", "trace_path", type=_PATH, help="Write every frame to this file.")
+_start = click.option(
+    "--start",
+    metavar="UTC",
+    default=f"{DEFAULT_START:%Y-%m-%dT%H:%M:%SZ}",
+    show_default=True,
+    callback=_parse_start,
+    help="When time starts, and what a new meter's clock reads.",
+)
+
+
+def _find_interpreter() -> interpreter.Interpreter:
+    found = interpreter.find()
+    if not found.is_micropython:
+        notice = "no MicroPython, so the firmware runs under CPython; MICROPYTHON can name one"
+        click.echo(f"gmeter: {notice}", err=True)
+    return found
+
+
+@click.command()
+@click.argument("file", type=_PATH)
+def new(file: Path) -> None:
+    """Write a meter file with fresh random keys."""
+    meter = meterfile.create(file)
+    click.echo(f"Wrote {file}: meter {meter.address}. Try `gmeter sim --meter {file}`.", err=True)
+
+
+@click.command()
+@click.argument("name", metavar="[SCENARIO]", default="demo")
+@click.option("--meter", "meter_path", type=_PATH, help="A meter file, instead of the demo meter.")
+@click.option("--hours", type=float, help="How long to run, instead of what the scenario says.")
+@_seed
+@_start
+@_radio
+@_trace
+def sim(
+    name: str,
+    meter_path: Path | None,
+    hours: float | None,
+    seed: int,
+    start: datetime,
+    radio: str,
+    trace_path: Path | None,
+) -> None:
+    """Run the firmware against the virtual E-meter.
+
+    SCENARIO is a file, or the name of a shipped one. The default is "demo".
+    """
+    script = scenario.load(name)
+    meter = meterfile.load(meter_path) if meter_path else demo_meter(seed)
+    if hours is not None and not (math.isfinite(hours) and 0 < hours < scenario.MAX_HOURS):
+        raise InputError(f"--hours must be above 0 and below {scenario.MAX_HOURS}")
+    end_us = round((script.hours if hours is None else hours) * 3.6e9)
+    found, began = _find_interpreter(), time.monotonic()
+    with (
+        trace.recording(trace_path, meter, start) as record,
+        simulate(meter, found, seed=seed, start=start, radio=radio) as simulator,
+    ):
+        click.echo(script.description or name)
+        click.echo(f"The firmware runs in {simulator.describe_interpreter()}, radio: {radio}.")
+        timeline = Timeline(Console(highlight=False), start)
+        bench = Bench(simulator, meter, start, seed)
+        for item in bench.play(script, end_us):
+            timeline.show(item)
+            if isinstance(item, dict):
+                record(item)
+    timeline.summarise(bench.e_meter.summary, end_us, time.monotonic() - began)
+    if bench.e_meter.summary.rejected:
+        sys.exit(1)
+
+
+@click.command()
+@click.argument("file", type=_PATH)
+@click.option("--state", type=_PATH, help="Keep the meter's flash in this directory.")
+@_seed
+@_start
+@_radio
+@_trace
+@click.option("--log", "logs", is_flag=True, help="Print the meter's log on standard error.")
+def link(
+    file: Path,
+    state: Path | None,
+    seed: int,
+    start: datetime,
+    radio: str,
+    trace_path: Path | None,
+    logs: bool,
+) -> None:
+    """Run the firmware against your E-meter code.
+
+    Each JSON line on standard input gets one on standard output:
+
+    \b
+      {"op": "run", "max_ms": N}
+      {"op": "send", "frame": HEX, "delay_us": 2500, "rssi_dbm": -70}
+      {"op": "console", "line": TEXT}
+      {"op": "busy", "for_ms": N, "rssi_dbm": -60}
+      {"op": "power_cut"}
+    """
+    meter = meterfile.load(file)
+    with (
+        simulate(
+            meter, _find_interpreter(), seed=seed, start=start, radio=radio, state=state
+        ) as simulator,
+        trace.recording(trace_path, meter, start) as record,
+    ):
+
+        def log(event: Event) -> None:
+            record(event)
+            if logs and event["event"] not in ("tx", "rx"):
+                click.echo(json.dumps(event), err=True)
+
+        link_protocol.serve(simulator, sys.stdin.buffer, sys.stdout, log)

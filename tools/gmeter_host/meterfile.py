@@ -1,0 +1,207 @@
+"""The meter file: who the meter is, its keys and its settings."""
+
+import json
+import os
+import re
+import secrets
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from decimal import ROUND_DOWN, Decimal
+from pathlib import Path
+
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from . import mbus
+from .errors import InputError
+from .userfile import Table, read_toml
+
+_MEDIA = ("gas", "water", "heat", "electricity")
+_SIZES = ("G4", "G6", "G10", "G16", "G25")
+_HOUSEHOLD = "household"
+_MAX_FLOW = 1_000_000
+_P2_CHOICES = {
+    "aad": mbus.AAD_READINGS,
+    "block_bits": ("lsb", "msb"),
+    "block_number": ("lsb", "msb"),
+    "fac_credits": ("daily", "unlimited"),
+    "fac_slot": ("start", "end"),
+    "reply_access": ("echo", "own"),
+    "vendor_bits": ("itron", "elster"),
+}
+_P2_BYTES = ("cc_closed", "cc_open")
+_RADIO_RANGES = {
+    "antenna_gain_dbi": (-20, 20),
+    "bandwidth_khz": (100, 500),
+    "frequency_offset_hz": (-200_000, 200_000),
+    "power_dbm": (-30, 14),
+    "preamble_detect_bytes": (0, 3),
+}
+_RADIO_FLAGS = ("afc", "tcxo")
+
+_TEMPLATE = """\
+# A gmeter meter file. It holds keys: keep it to yourself.
+
+[meter]
+equipment_id = "{equipment_id}"  # 5 characters, 10 serial digits, 2 characters
+manufacturer = "NET"
+medium = "gas"       # gas | water | heat | electricity
+size = "G4"          # G4, G6: 0.001 m3. G10, G16, G25: 0.01 m3
+index = 0.0          # starting value, in m3, GJ or kWh
+flow = "household"   # per hour, or "household" for a daily curve
+dialect = "esmr5"
+
+[keys]
+default = "{default}"
+firmware_auth = "{firmware_auth}"
+
+[p2]
+fac_credits = "daily"  # or "unlimited", for a bench where nobody waits a day
+"""
+
+
+@dataclass(frozen=True)
+class MeterFile:
+    """Checked, and with every value in the one form that the firmware reads."""
+
+    meter: dict[str, str]
+    keys: dict[str, str] = field(repr=False)
+    p2: dict[str, str]
+    radio: dict[str, int | str]
+
+    @property
+    def address(self) -> mbus.Address:
+        meter = self.meter
+        device_type = mbus.DEVICE_TYPES[meter["medium"]]
+        return mbus.Address(meter["equipment_id"][7:15], meter["manufacturer"], 0x50, device_type)
+
+    @property
+    def default_key(self) -> bytes:
+        return bytes.fromhex(self.keys["default"])
+
+    def to_json(self) -> str:
+        """Return the content of `meter.json`."""
+        return json.dumps({"format": 1, **asdict(self)})
+
+
+def load(path: Path) -> MeterFile:
+    return check(read_toml(path))
+
+
+def check(file: Table) -> MeterFile:
+    file.allow_only(("meter", "keys", "p2", "radio"))
+    return MeterFile(
+        _meter(file.table("meter")),
+        _keys(file.table("keys")),
+        _p2(file.table("p2")),
+        _radio(file.table("radio")),
+    )
+
+
+def create(path: Path) -> MeterFile:
+    """Write a new file with a random serial number and keys, for its owner's eyes only."""
+    text = _TEMPLATE.format(
+        equipment_id=f"GMETR{secrets.randbelow(10**8):010}{datetime.now(UTC):%y}",
+        default=secrets.token_hex(mbus.KEY_LEN).upper(),
+        firmware_auth=secrets.token_hex(mbus.KEY_LEN).upper(),
+    )
+    write_secret(path, text.encode())
+    return load(path)
+
+
+def write_secret(path: Path, content: bytes) -> None:
+    """Make a file that only its owner can read. One that exists is left alone."""
+    try:
+        with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(content)
+    except FileExistsError:
+        raise InputError(f"{path} exists, and may hold keys: choose another name") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _meter(table: Table) -> dict[str, str]:
+    medium = table.choice("medium", _MEDIA, "gas")
+    registers = ("", "cold_") if medium == "heat" else ("",)
+    quantities = [prefix + name for prefix in registers for name in ("index", "flow")]
+    table.allow_only(("equipment_id", "manufacturer", "medium", "size", *quantities, "dialect"))
+    table.choice("dialect", ("esmr5",), "esmr5")
+    meter = {
+        "equipment_id": table.text(
+            "equipment_id",
+            "[ -~]{5}[0-9]{10}[ -~]{2}",
+            "17 ASCII characters in quotes: any 5, then 10 digits, then any 2",
+        ),
+        "manufacturer": table.text("manufacturer", "[A-Za-z]{3}", "3 letters").upper(),
+        "medium": medium,
+        "size": table.choice("size", _SIZES, "G4"),
+    }
+    in_hundredths = medium == "heat" or (medium == "gas" and meter["size"] in _SIZES[2:])
+    for prefix in registers:
+        index = table.number(prefix + "index", 10**6 if in_hundredths else 10**5)
+        meter[prefix + "index"] = _plain(index)
+        meter[prefix + "flow"] = _flow(table, prefix + "flow", "" if prefix else _HOUSEHOLD)
+    return meter
+
+
+def _flow(table: Table, name: str, default: str) -> str:
+    if str(table.get(name, default)).strip().lower() == _HOUSEHOLD:
+        return _HOUSEHOLD
+    return _plain(table.number(name, _MAX_FLOW, alternative=f', or "{_HOUSEHOLD}"'))
+
+
+def _plain(number: Decimal) -> str:
+    return f"{number.quantize(Decimal('0.000001'), ROUND_DOWN).normalize():f}"
+
+
+def parse_hex(text: object, length: int) -> bytes | None:
+    """Read bytes as people paste them: in either case, with spaces, colons or dashes."""
+    digits = re.sub(r"(?i)\b0x|[\s:-]", "", text) if isinstance(text, str) else ""
+    return bytes.fromhex(digits) if re.fullmatch(f"[0-9a-fA-F]{{{2 * length}}}", digits) else None
+
+
+def _keys(table: Table) -> dict[str, str]:
+    table.allow_only(("default", "firmware_auth", "signing_public"))
+    keys = {}
+    for name in ("default", "firmware_auth"):
+        if name == "default" or name in table:
+            key = parse_hex(table.get(name), mbus.KEY_LEN)
+            keys[name] = key.hex() if key else table.fail(name, "32 hex digits in quotes")
+    if "signing_public" in table:
+        point = parse_hex(table.get("signing_public"), 65) or b""
+        try:
+            ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), point)
+        except ValueError:
+            table.fail("signing_public", "a P-256 public key: 04, then 128 more hex digits")
+        keys["signing_public"] = point.hex()
+    return keys
+
+
+def _p2(table: Table) -> dict[str, str]:
+    table.allow_only(sorted([*_P2_CHOICES, *_P2_BYTES]))
+    settings = {
+        name: table.choice(name, choices) for name, choices in _P2_CHOICES.items() if name in table
+    }
+    for name in _P2_BYTES:
+        if name in table:
+            settings[name] = f"{_byte(table, name):02X}"
+    return settings
+
+
+def _byte(table: Table, name: str) -> int:
+    if isinstance(table.get(name), int):
+        return table.integer(name, 0, 255)
+    text = table.text(name, "(?i)(0x)?[0-9a-f]{1,2}h?", 'a byte, such as 0xA0 or "A0"')
+    return int(text.rstrip("hH"), 16)
+
+
+def _radio(table: Table) -> dict[str, int | str]:
+    table.allow_only(sorted([*_RADIO_RANGES, *_RADIO_FLAGS, "antenna_pin"]))
+    settings: dict[str, int | str] = {
+        name: table.integer(name, *limits)
+        for name, limits in _RADIO_RANGES.items()
+        if name in table
+    }
+    settings |= {name: table.flag(name, default=False) for name in _RADIO_FLAGS if name in table}
+    if "antenna_pin" in table:
+        settings["antenna_pin"] = table.choice("antenna_pin", ("pa_boost", "rfo"))
+    return settings

@@ -1,0 +1,11 @@
+"""Where the firmware and the board files are: inside an installed package, or in the checkout."""
+
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parent
+_BUNDLED = PACKAGE / "_bundled"
+_ROOT = _BUNDLED if _BUNDLED.is_dir() else PACKAGE.parents[1]
+
+FIRMWARE = _ROOT / "firmware"
+BOARDS = _ROOT / "boards"
+SCENARIOS = PACKAGE / "scenarios"

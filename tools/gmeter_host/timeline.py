@@ -1,0 +1,137 @@
+"""A run on the bench, for people: a line for each thing that happens, and then a summary."""
+
+from datetime import datetime, timedelta
+
+from rich.console import Console
+from rich.text import Text
+
+from . import mbus
+from .bench import Exchange
+from .emeter import Heard, Kind, Summary
+from .scenario import Step
+from .simulator import Event
+
+_ORDERS = {
+    "select": "select the meter",
+    "user-key": "a new user key",
+    "fuak": "a new FUAK",
+    "time": "set the time",
+    "versions": "read the versions",
+    "request": "request a reading",
+}
+_NAMES = {
+    Kind.INSTALLATION_REQUEST: "SND_IR: installation request",
+    Kind.FIVE_MINUTE: "5-minute",
+    Kind.HOURLY: "hourly",
+    Kind.DAILY: "daily",
+    Kind.PUSH: "push",
+    Kind.RESPONSE: "RSP_UD",
+    Kind.ACK: "ACK",
+}
+_STYLES = {"meter": "cyan", "E-meter": "green", "bench": "magenta"}
+
+
+def _status(word: int) -> str:
+    return ", ".join(mbus.status_names(word)) or "clear"
+
+
+def _reading(report: mbus.Report) -> str:
+    cold = "" if report.cold is None else f" (cold {report.cold})"
+    return f"{report.value} {report.unit}{cold} at {report.time:%H:%M}"
+
+
+def _versions(versions: dict[str, str]) -> str:
+    return " ".join(" ".join(versions.values()).split())
+
+
+def _describe(heard: Heard) -> str:
+    if heard.kind is None:
+        return f"a frame that the E-meter rejects: {heard.rejection}"
+    parts = []
+    if report := heard.report:
+        if report.value is not None:
+            parts.append(_reading(report))
+        if report.status is not None:
+            parts.append(f"status {_status(report.status)}")
+        if report.versions:
+            parts.append(_versions(report.versions))
+    return _NAMES[heard.kind] + (": " if parts else "") + "; ".join(parts)
+
+
+class Timeline:
+    """Routine 5-minute frames are counted on the next hourly line, not listed."""
+
+    def __init__(self, console: Console, start: datetime) -> None:
+        self._console = console
+        self._start = start
+        self._day = ""
+        self._unlisted = 0
+
+    def show(self, item: Exchange | Step | Event) -> None:
+        if isinstance(item, Exchange):
+            self._exchange(item)
+        elif isinstance(item, Step):
+            what = {
+                "console": f"console: {item.argument}",
+                "e_meter": f"for the E-meter: {_ORDERS.get(item.argument)}",
+                "power_cut": "power cut",
+            }
+            self._line(item.at_us, "bench", what[item.action])
+        elif item["event"] in ("dropped", "skipped", "error"):
+            text = f"{item['event']}: {item.get('reason') or item['error']}"
+            self._line(item["at_us"], "meter", text, style="red")
+        elif item["event"] == "boot":
+            text = f"boots as {item['meter']}; its clock reads {item['clock']}"
+            self._line(item["at_us"], "meter", text)
+        elif item["event"] == "clock":
+            self._line(item["at_us"], "meter", f"steps its clock by {item['step_s']:+} s")
+
+    def summarise(self, summary: Summary, duration_us: int, elapsed_s: float) -> None:
+        counts = ", ".join(
+            f"{summary.counts[kind]} {kind}" for kind in Kind if summary.counts[kind]
+        )
+        reading = summary.reading
+        rows = {
+            "Simulated": f"{duration_us / 3.6e9:g} hours in {elapsed_s:.1f} s",
+            "Frames read": counts or "none",
+            "Frames rejected": str(summary.rejected),
+            "Security events": str(summary.security_events),
+            "FACs": str(summary.facs_opened),
+            "Bound": "yes" if summary.bound else "no",
+            "Encrypted": "yes, mode 9" if summary.key_in_use else "no",
+            "Equipment ID": summary.equipment_id or "not received",
+            "Versions": _versions(summary.versions) or "not read",
+            "Last reading": _reading(reading) if reading else "none",
+            "Status word": "not received" if summary.status is None else _status(summary.status),
+        }
+        self._print(Text("\nSummary, as the E-meter saw it", "bold"))
+        for name, value in rows.items():
+            self._print(Text(f"  {name:17}{value}"))
+
+    def _exchange(self, exchange: Exchange) -> None:
+        heard, frame = exchange.heard, exchange.frame
+        if heard.kind is Kind.FIVE_MINUTE and not heard.happenings:
+            self._unlisted += 1
+            return
+        notes = [] if heard.counter is None else [f"counter {heard.counter}"]
+        if heard.kind in (Kind.HOURLY, Kind.DAILY) and heard.header:
+            notes.append("FAC offered" if heard.header.offers_window else "no credit")
+            notes.append(f"after {self._unlisted} 5-minute frames")
+            self._unlisted = 0
+        style = "red" if heard.kind is None else "yellow" if heard.kind is Kind.PUSH else ""
+        self._line(frame.start_us, "meter", _describe(heard), ", ".join(notes), style)
+        for happening in heard.happenings:
+            self._line(frame.end_us, "E-meter", f"({happening})", style="bold")
+        if heard.reply_text:
+            self._line(frame.end_us, "E-meter", heard.reply_text)
+
+    def _line(self, at_us: int, who: str, text: str, note: str = "", style: str = "") -> None:
+        day, time = f"{self._start + timedelta(microseconds=at_us):%Y-%m-%d %H:%M:%S}".split()
+        if day != self._day:
+            self._day = day
+            self._print(Text(f"\n{day} (UTC)", "bold"))
+        tail = (f"  [{note}]" if note else "", "dim")
+        self._print(Text.assemble((time, "dim"), (f"  {who:9}", _STYLES[who]), (text, style), tail))
+
+    def _print(self, text: Text) -> None:
+        self._console.print(text, soft_wrap=True)

@@ -1,0 +1,107 @@
+"""Stand-ins for `time`, `select` and `os`, with a board's limits rather than a PC's."""
+
+import hashlib
+import os
+
+from .dates import to_fields
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .timekeeper import Timekeeper
+
+_TICKS_MASK = (1 << 30) - 1
+_TICKS_HALF = 1 << 29
+_STREAM_POLL = 3
+
+
+class Module:
+    """Any object can stand in `sys.modules`."""
+
+    def __init__(self, **names: object) -> None:
+        for name, value in names.items():
+            setattr(self, name, value)
+
+
+class Time:
+    def __init__(self, keeper: "Timekeeper") -> None:
+        self._keeper = keeper
+        self.sleep_us = keeper.spend
+        self._ticks_offset_us = 0
+        self._rtc_offset_us = 0
+
+    def restart_ticks(self) -> None:
+        """Both counts wrap after 100 seconds, so that every run crosses a wrap."""
+        self._ticks_offset_us = ((1 << 30) - 100_000) * 1000 - self._keeper.now_us
+
+    def set_rtc(self, utc_s: int) -> None:
+        self._rtc_offset_us = utc_s * 1_000_000 - self._keeper.now_us
+
+    def gmtime(self) -> tuple[int, ...]:
+        return to_fields((self._keeper.now_us + self._rtc_offset_us) // 1_000_000)
+
+    def ticks_us(self) -> int:
+        return self._keeper.now_us + self._ticks_offset_us & _TICKS_MASK
+
+    def ticks_ms(self) -> int:
+        return (self._keeper.now_us + self._ticks_offset_us) // 1000 & _TICKS_MASK
+
+    def ticks_add(self, ticks: int, delta: int) -> int:
+        if not -_TICKS_HALF < delta < _TICKS_HALF:
+            raise OverflowError("ticks interval overflow")
+        return ticks + delta & _TICKS_MASK
+
+    def ticks_diff(self, later: int, earlier: int) -> int:
+        return (later - earlier + _TICKS_HALF & _TICKS_MASK) - _TICKS_HALF
+
+    def sleep_ms(self, duration_ms: int) -> None:
+        self._keeper.spend(1000 * duration_ms)
+
+
+class Poll:
+    """Never has serial input: the host hands console lines to the loop itself."""
+
+    def __init__(self, sleep: "Callable[[int], None]") -> None:
+        self._sleep = sleep
+        self._streams: list[tuple[Any, int]] = []
+
+    def register(self, stream: object, flags: int) -> None:
+        if hasattr(stream, "ioctl"):
+            self._streams.append((stream, flags))
+
+    def poll(self, timeout_ms: int) -> "list[tuple[Any, int]]":
+        if timeout_ms and not self._ready():
+            self._sleep(1000 * timeout_ms)
+        return self._ready()
+
+    def _ready(self) -> "list[tuple[Any, int]]":
+        return [entry for entry in self._streams if entry[0].ioctl(_STREAM_POLL, entry[1])]
+
+
+class Randomness:
+    """The same bytes for the same seed, in either interpreter."""
+
+    def __init__(self, seed: str) -> None:
+        self._state = seed.encode()
+        self._unused: list[int] = []
+
+    def byte(self) -> int:
+        if not self._unused:
+            self._state = hashlib.sha256(self._state).digest()
+            self._unused = list(self._state)
+        return self._unused.pop()
+
+    def urandom(self, count: int) -> bytes:
+        return bytes([self.byte() for _ in range(count)])
+
+
+def make_os(randomness: Randomness) -> Module:
+    """It has no `sync`, which here would flush every disk of the PC."""
+    names = ("listdir", "mkdir", "remove", "rmdir", "stat", "statvfs")
+    return Module(
+        urandom=randomness.urandom,
+        rename=getattr(os, "replace", os.rename),
+        **{name: getattr(os, name) for name in names if hasattr(os, name)},
+    )

@@ -1,0 +1,141 @@
+"""A stand-in for `machine`: pins and an SPI bus with a radio chip on them, a watchdog, a clock.
+
+`wiring` says what is really connected where. A pin or bus that it does not name leads nowhere.
+"""
+
+from .dates import to_seconds
+from .modules import Module
+from .timekeeper import Reset
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .modules import Time
+    from .timekeeper import Timekeeper
+
+_RESET_CAUSES = {"power": 1, "hard": 2, "watchdog": 3}
+_FLOATING_MISO = 0xFF
+
+
+class Pin:
+    def __init__(self, circuit: "Circuit", name: int | str, level: int) -> None:
+        self.name = name
+        self._circuit = circuit
+        self._level = level
+        self._handler: Callable[[Pin], None] | None = None
+        self._trigger = 0
+
+    def __call__(self, level: int | None = None) -> int:
+        if level is not None:
+            edge = PinFactory.IRQ_RISING if level else PinFactory.IRQ_FALLING
+            changed, self._level = level != self._level, level
+            self._circuit.pin_driven(self.name, level)
+            if self._handler and changed and edge & self._trigger:
+                self._handler(self)
+        return self._level
+
+    def irq(self, handler: "Callable[[Pin], None]", trigger: int) -> None:
+        self._handler, self._trigger = handler, trigger
+
+
+class PinFactory:
+    """What the firmware knows as the class `Pin`."""
+
+    IN, OUT = 1, 3
+    PULL_DOWN, PULL_UP = 1, 2
+    IRQ_RISING, IRQ_FALLING = 1, 2
+
+    def __init__(self, circuit: "Circuit") -> None:
+        self._circuit = circuit
+
+    def __call__(self, name: int | str, mode: int = -1, pull: int = -1, *, value: int = 0) -> Pin:
+        pin = self._circuit.pins[name] = Pin(self._circuit, name, int(pull == self.PULL_UP))
+        if mode == self.OUT:
+            pin(value)
+        return pin
+
+
+class Spi:
+    def __init__(self, circuit: "Circuit", baudrate: int, chip: "Any") -> None:
+        self._circuit = circuit
+        self._baudrate = baudrate
+        self._chip = chip
+
+    def write(self, data: bytes) -> None:
+        self._transfer(data)
+
+    def write_readinto(self, data: bytes, into: bytearray) -> None:
+        if len(data) != len(into):
+            raise ValueError("buffers must be the same length")
+        into[:] = self._transfer(data)
+
+    def _transfer(self, data: bytes) -> bytes:
+        """The call's own cost falls half before the bytes and half after them."""
+        keeper, call_us = self._circuit.keeper, self._circuit.spi_call_us
+        keeper.spend(call_us // 2 + len(data) * 8_000_000 // self._baudrate)
+        read = (
+            self._chip.transfer(bytes(data)) if self._chip else bytes([_FLOATING_MISO] * len(data))
+        )
+        keeper.spend(call_us - call_us // 2)
+        return read
+
+
+class Circuit:
+    def __init__(
+        self, keeper: "Timekeeper", chip: "Any", wiring: "dict[str, Any]", spi_call_us: int
+    ) -> None:
+        self.keeper = keeper
+        self.chip = chip
+        self.wiring = wiring
+        self.spi_call_us = spi_call_us
+        self.pins: dict[int | str, Pin] = {}
+        self._watchdog_us = 0
+
+    def pin_driven(self, name: int | str, level: int) -> None:
+        if self.chip and name == self.wiring.get("cs"):
+            self.chip.select(level)
+        elif self.chip and name == self.wiring.get("reset"):
+            self.chip.drive("reset", level)
+
+    def machine(self, time: "Time", reset_cause: str) -> Module:
+        def set_rtc(fields: tuple[int, ...]) -> None:
+            time.set_rtc(to_seconds(*(fields[:3] + fields[4:7])))
+
+        rtc = Module(datetime=set_rtc)
+        return Module(
+            Pin=PinFactory(self),
+            SPI=self._open_spi,
+            WDT=self._start_watchdog,
+            RTC=lambda: rtc,
+            freq=lambda hz: None,
+            reset=self._reset,
+            reset_cause=lambda: _RESET_CAUSES[reset_cause],
+            WDT_RESET=_RESET_CAUSES["watchdog"],
+        )
+
+    def _open_spi(self, bus: int, *, baudrate: int, polarity: int, phase: int, **pins: Pin) -> Spi:
+        wanted = {
+            name: self.wiring[name] for name in ("sck", "mosi", "miso") if name in self.wiring
+        }
+        # An ESP32 routes any bus to any pins; an STM32's bus has its own.
+        if wanted:
+            connected = {name: pin.name for name, pin in pins.items()} == wanted
+        else:
+            connected = bus == self.wiring["spi"] and not pins
+        chip = self.chip if connected else None
+        if chip:
+            chip.check_bus(baudrate, polarity, phase, True)
+        return Spi(self, baudrate, chip)
+
+    def _start_watchdog(self, *, timeout: int) -> Module:
+        self._watchdog_us = 1000 * timeout
+        self._feed_watchdog()
+        return Module(feed=self._feed_watchdog)
+
+    def _feed_watchdog(self) -> None:
+        self.keeper.watchdog_us = self.keeper.now_us + self._watchdog_us
+
+    def _reset(self) -> None:
+        raise Reset("hard")

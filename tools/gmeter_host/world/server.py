@@ -1,0 +1,144 @@
+"""The simulator's process: it runs the board, and takes the host's requests when time stops.
+
+The protocol is private to this package and `simulator.py`. A request is JSON after its length in
+six digits, because MicroPython reads a line one system call a byte. A reply is a line of JSON, and
+each line that the firmware printed comes before it, marked with ">".
+"""
+
+import json
+import sys
+
+from .air import Burst
+from .board import Board
+from .flash import mount
+from .timekeeper import NEVER_US, Reset, Timekeeper
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Json = dict[str, Any]
+
+
+def _read_request() -> "Json | None":
+    length = sys.stdin.buffer.read(6)
+    return json.loads(sys.stdin.buffer.read(int(length))) if length else None
+
+
+class Server:
+    def __init__(self, options: "Json") -> None:
+        self.keeper = Timekeeper(self._on_stop)
+        self.flash = mount(options)
+        self.board = Board(self.keeper, options, self._sleep, self._print)
+        self._flushes_log = options.get("flush_log", True)
+        # What the host takes for now. The board is ahead of it by a boot or an SPI transaction.
+        self._host_us = 0
+        self._owes_boot_reply = True
+        self._names: Json = {"server": self}
+
+    def serve(self) -> None:
+        cause = "power"
+        while True:
+            try:
+                self.board.boot(cause)
+                raise RuntimeError("the firmware's main.py returned")
+            except Reset as reset:
+                cause = reset.cause
+            if cause == "power":
+                self.board.cut_power()
+                self.flash.remount()
+
+    def _print(self, line: str) -> None:
+        sys.stdout.write(f">{self.board.booted_us} {line}\n")
+
+    def _sleep(self, duration_us: int) -> None:
+        if self._owes_boot_reply:
+            self._end_boot()
+        else:
+            self.keeper.pause(self.keeper.now_us + duration_us)
+
+    def _on_stop(self, burst: Burst | None) -> None:
+        if self._owes_boot_reply:
+            if "loop" in self.board.names:  # It has something to send before it first sleeps.
+                self._end_boot()
+            else:  # A boot takes none of the host's time.
+                self.keeper.stop_us = self.keeper.now_us + 1_000
+            return
+        reply: Json = {}
+        if burst:
+            self._host_us = burst.end_us
+            reply["tx"] = (burst.start_us, burst.end_us, burst.carrier_hz, burst.level_dbm)
+            reply["tx"] += (
+                burst.chips.hex(),
+                burst.chip_count,
+                burst.chip_rate,
+                burst.deviation_hz,
+            )
+        else:
+            self._host_us = self.keeper.stop_us
+        self._take_requests(reply)
+
+    def _end_boot(self) -> None:
+        self._owes_boot_reply = False
+        self._take_requests({})
+
+    def _take_requests(self, reply: "Json") -> None:
+        """Return when the host lets time go on."""
+        self.keeper.air.forget_before(self._host_us)
+        while True:
+            self._reply(reply)
+            request = _read_request()
+            if request is None:
+                self._shut_down()
+                raise SystemExit
+            if request["op"] == "run":
+                self.keeper.stop_us = self._host_us + request["max_us"]
+                return
+            self.keeper.stop_us = NEVER_US
+            try:
+                reply = self._handle(request)
+            except Reset:
+                self._owes_boot_reply = True
+                self.keeper.stop_us = self.keeper.now_us
+                raise
+
+    def _handle(self, request: "Json") -> "Json":
+        op = request["op"]
+        if op == "console":
+            return {"result": self.board.names["loop"].execute(request["line"])}
+        if op == "burst":
+            burst = Burst(*request["burst"])
+            burst.chips = bytes.fromhex(request["burst"][4])
+            self.keeper.air.add(burst)
+            return {}
+        if op == "reset":
+            raise Reset(request["cause"])
+        self._names["result"] = None
+        exec(request["code"], self._names)  # For tests and benchmarks, which reach inside.
+        return {"result": self._names["result"]}
+
+    def _reply(self, reply: "Json") -> None:
+        if self._flushes_log and "loop" in self.board.names:
+            self.board.names["loop"].log.flush()
+        heard = self.keeper.air.heard
+        reply["now_us"] = self._host_us
+        if heard:
+            reply["heard"] = [burst.start_us for burst in heard]
+            heard.clear()
+        sys.stdout.write(json.dumps(reply) + "\n")
+        if hasattr(sys.stdout, "flush"):
+            sys.stdout.flush()
+
+    def _shut_down(self) -> None:
+        if "loop" in self.board.names:
+            self.board.names["loop"].stop()
+
+
+def main() -> None:
+    if sys.implementation.name != "micropython":
+        from . import cpython
+
+        cpython.install()
+    options = _read_request()
+    if options:
+        Server(options).serve()

@@ -1,0 +1,3 @@
+"""The firmware imports one of the files in boards/ under this name."""
+
+RADIO: str
