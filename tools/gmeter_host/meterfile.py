@@ -93,7 +93,7 @@ def check(file: Table) -> MeterFile:
         _meter(file.table("meter")),
         _keys(file.table("keys")),
         _p2(file.table("p2")),
-        _radio(file.table("radio")),
+        check_radio(file.table("radio")),
     )
 
 
@@ -194,7 +194,7 @@ def _byte(table: Table, name: str) -> int:
     return int(text.rstrip("hH"), 16)
 
 
-def _radio(table: Table) -> dict[str, int | str]:
+def check_radio(table: Table) -> dict[str, int | str]:
     table.allow_only(sorted([*_RADIO_RANGES, *_RADIO_FLAGS, "antenna_pin"]))
     settings: dict[str, int | str] = {
         name: table.integer(name, *limits)

@@ -15,7 +15,7 @@ _MAX_BYTES = 1_000_000
 _TYPOGRAPHIC = str.maketrans({"\u201c": '"', "\u201d": '"', "\u00a0": " "})
 
 
-def _decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16")
     if b"\0" in data[:2]:
@@ -26,21 +26,26 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def read_toml(path: Path) -> "Table":
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
         if len(data) > _MAX_BYTES:
             raise InputError(f"{path}: larger than {_MAX_BYTES:,} bytes")
-        text = re.sub("\r+\n?", "\n", _decode(data)).rstrip("\x1a")
-        try:
-            content = tomllib.loads(text, parse_float=Decimal)
-        except tomllib.TOMLDecodeError:  # Perhaps a word processor has had its way with it.
-            content = tomllib.loads(text.translate(_TYPOGRAPHIC), parse_float=Decimal)
+        return re.sub("\r+\n?", "\n", decode_text(data)).rstrip("\x1a")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:
         raise InputError(f"{path}: not a text file") from None
+
+
+def read_toml(path: Path) -> "Table":
+    text = read_text(path)
+    try:
+        try:
+            content = tomllib.loads(text, parse_float=Decimal)
+        except tomllib.TOMLDecodeError:  # Perhaps a word processor has had its way with it.
+            content = tomllib.loads(text.translate(_TYPOGRAPHIC), parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_syntax_error(text, str(error))}") from None
     except (ValueError, RecursionError):
