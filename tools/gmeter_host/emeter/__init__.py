@@ -6,6 +6,7 @@ There is no I/O and no clock here: frames and their times go in, replies come ou
 from .headend import HeadEnd, WrappedFuak, WrappedUserKey
 from .heard import Heard, Kind, Summary
 from .meter import REPLY_DELAY_US, EMeter
+from .update import UpdateProgress
 
 __all__ = [
     "REPLY_DELAY_US",
@@ -14,6 +15,7 @@ __all__ = [
     "Heard",
     "Kind",
     "Summary",
+    "UpdateProgress",
     "WrappedFuak",
     "WrappedUserKey",
 ]

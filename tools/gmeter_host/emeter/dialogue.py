@@ -41,6 +41,9 @@ class Dialogue:
                 self._note("The FAC timed out")
             self._fac = None
 
+    def forget_fac(self) -> None:
+        self._fac = None
+
     def on_answer(
         self, header: mbus.Header, report: mbus.Report | None, start_us: int
     ) -> Job | None:
@@ -53,6 +56,9 @@ class Dialogue:
         if job is None:
             return None
         if report and job.on_answer(report):
+            job.refusals = 0
+            if not job.is_done:
+                return None
             self._jobs.remove(job)
             return job
         job.refusals += 1
@@ -61,6 +67,7 @@ class Dialogue:
         else:
             self._jobs.remove(job)
             self._note(f"Gave up trying to {job.name} after {job.refusals} refusals")
+            job.on_given_up()
         return None
 
     def reply(
@@ -68,20 +75,21 @@ class Dialogue:
     ) -> tuple[Command, int] | None:
         """Return the command for the window after a mode T frame, and its access number."""
         if heard.c == mbus.SND_IR:  # §9.5
-            self._fac = Fac(start_us, echoes_access=self._echoes_access)
-            self._fac.access = heard.access  # Table 18.
+            self._begin_fac(start_us).access = heard.access  # Table 18.
             return _CNF_IR, heard.access
         if not heard.offers_window:
             return None
         jobs = [
             job
             for job in self._jobs.in_order()
-            if job.security.is_possible(self._keyring) and (readable or job.works_blind)
+            if job.security.is_possible(self._keyring)
+            and (readable or job.works_blind)
+            and not job.is_asleep
         ]
         if not is_answer(heard):
             if not jobs:
                 return None
-            self._fac = Fac(start_us, echoes_access=self._echoes_access)
+            self._begin_fac(start_us)
         fac = self._fac
         if fac is None:
             return None
@@ -90,13 +98,21 @@ class Dialogue:
         if job and fac.has_room:
             if job is not fac.pending:  # A repetition keeps its number.
                 fac.pending, fac.access = job, self._next_access(fac, heard)
-            return job.command(now), fac.access
+            command = job.command(now)
+            fac.asks_extension = command.extends_fac
+            return command, fac.access
         if not (readable and _SND_NKE.security.is_possible(self._keyring)):
             return None
         if jobs and not fac.ended:
             self._note(f"Postponed to the next FAC: {', '.join(job.name for job in jobs)}")
         fac.pending, fac.access, fac.ended = None, self._next_access(fac, heard), True
         return _SND_NKE, fac.access
+
+    def _begin_fac(self, offer_us: int) -> Fac:
+        self._fac = Fac(offer_us, echoes_access=self._echoes_access)
+        for job in self._jobs.in_order():
+            job.on_new_fac()
+        return self._fac
 
     def _next_access(self, fac: Fac, heard: mbus.Header) -> int:
         """Avoid the numbers by which either side would take something new for a repetition."""

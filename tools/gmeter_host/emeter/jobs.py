@@ -16,6 +16,7 @@ from .headend import WrappedFuak, WrappedUserKey
 from .keyring import Keyring
 
 FUAK_CHANGED = 1 << mbus.STATUS_BITS.index("fuak-changed")
+UPDATE_ENDED = sum(1 << mbus.STATUS_BITS.index(f"update-{how}") for how in ("successful", "failed"))
 
 
 class Priority(IntEnum):
@@ -27,6 +28,7 @@ class Priority(IntEnum):
     TIME = auto()
     READING = auto()
     VERSIONS = auto()
+    UPDATE = auto()
 
 
 class Security(Enum):
@@ -50,6 +52,7 @@ class Command:
     security: Security
     text: str
     data: bytes = b""
+    extends_fac: bool = False
 
 
 class Job(ABC):
@@ -60,15 +63,28 @@ class Job(ABC):
     once_per_fac = False
     works_blind = False  # Worth sending even when we cannot read the gas meter's frames.
     changes_readout = False  # Later answers in the FAC may then lack the daily list.
-    refusals = 0
+    waits_for_next_fac = False
+    is_asleep = False  # It has nothing to ask, so it is no reason to open a FAC.
+    refusals = 0  # In a row.
+
+    @property
+    def is_done(self) -> bool:
+        """Asked after an answer that was no refusal. A job of several commands overrides it."""
+        return True
 
     @abstractmethod
     def command(self, now: datetime) -> Command:
         """Called for each transmission, repetitions included."""
 
     def on_answer(self, answer: mbus.Report) -> bool:
-        """Return whether the job is done. If not, the answer counts as a refusal."""
+        """Return whether the command was carried out. If not, the answer counts as a refusal."""
         return True
+
+    def on_new_fac(self) -> None:  # noqa: B027
+        """Called before the first command of each FAC."""
+
+    def on_given_up(self) -> None:  # noqa: B027
+        """Called when the job leaves the queue after too many refusals."""
 
     def _snd_ud2(self, data: bytes, detail: str = "") -> Command:
         text = f"SND_UD2: {self.name}{detail}"

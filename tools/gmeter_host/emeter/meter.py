@@ -1,5 +1,6 @@
 """The E-meter: reads one gas meter's frames, and queues the jobs they call for."""
 
+from collections.abc import Collection
 from datetime import UTC, datetime, timedelta
 
 from gmeter_host import mbus
@@ -10,6 +11,7 @@ from .headend import WrappedFuak, WrappedUserKey
 from .heard import Heard, Kind, Summary, classify, is_answer, receive
 from .jobs import (
     FUAK_CHANGED,
+    UPDATE_ENDED,
     ClearStatus,
     Job,
     JobQueue,
@@ -21,6 +23,7 @@ from .jobs import (
     SetUserKey,
 )
 from .keyring import Keyring
+from .update import CancelUpdate, Plan, Update, UpdateProgress
 
 REPLY_DELAY_US = 2_500  # The middle of the 2 to 3 ms that EN 13757-4 allows.
 _ADDRESS = mbus.Address("11223344", "NET", device_type=mbus.DEVICE_TYPES["electricity"])
@@ -29,7 +32,8 @@ _ADDRESS = mbus.Address("11223344", "NET", device_type=mbus.DEVICE_TYPES["electr
 class EMeter:
     """Times are microseconds since `start`, by a clock that is always right.
 
-    `aad` and `reply_access` must match the gas meter's settings of the same names.
+    `aad`, `reply_access`, `block_number` and `block_bits` must match the gas meter's settings of
+    the same names.
     """
 
     def __init__(
@@ -38,6 +42,8 @@ class EMeter:
         *,
         aad: str = "spec",
         reply_access: str = "echo",
+        block_number: str = "lsb",
+        block_bits: str = "lsb",
         address: mbus.Address = _ADDRESS,
     ) -> None:
         if start.tzinfo is None:
@@ -46,8 +52,13 @@ class EMeter:
             raise ValueError(f"aad must be one of {', '.join(mbus.AAD_READINGS)}, not {aad!r}")
         if reply_access not in ("echo", "own"):
             raise ValueError(f"reply_access must be echo or own, not {reply_access!r}")
+        for name, order in (("block_number", block_number), ("block_bits", block_bits)):
+            if order not in mbus.update.ORDERS:
+                raise ValueError(f"{name} must be lsb or msb, not {order!r}")
         self.address = address
         self.summary = Summary()
+        self.update: UpdateProgress | None = None  # Of the update queued last.
+        self._block_number, self._block_bits = block_number, block_bits
         self._start = start.astimezone(UTC)
         self._selected: mbus.Address | None = None
         self._confirmed = False  # We have sent CNF_IR.
@@ -83,6 +94,46 @@ class EMeter:
 
     def queue_req_ud2(self) -> None:
         self._queue_once(RequestReading())
+
+    def queue_update(
+        self,
+        image: bytes,
+        *,
+        block_size: int = mbus.update.BLOCK_SIZE,
+        activate: bool = False,
+        leave_out: Collection[int] = (),
+        blocks_per_fac: int | None = None,
+    ) -> UpdateProgress:
+        """Send a sealed image, in place of any update under way.
+
+        `activate` is for an image that waits for the activate command (type 3 of table 49).
+        The blocks in `leave_out` are held back until the gas meter finds the image incomplete.
+        After `blocks_per_fac` blocks the FAC is ended, and the next one goes on.
+        """
+        if not 1 <= block_size <= 0xFF:
+            raise ValueError(f"block_size must be 1 to 255, not {block_size}")
+        if blocks_per_fac is not None and blocks_per_fac < 1:
+            raise ValueError(f"blocks_per_fac must be 1 or more, not {blocks_per_fac}")
+        plan = Plan(
+            image=image,
+            block_size=block_size,
+            activate=activate,
+            leave_out=leave_out,
+            blocks_per_fac=blocks_per_fac,
+            block_number=self._block_number,
+            block_bits=self._block_bits,
+        )
+        job = Update(plan, self._note)
+        self._replace_update(job, "another image took its place")
+        self.update = job.progress
+        return job.progress
+
+    def queue_update_cancel(self) -> None:
+        self._replace_update(CancelUpdate(self._note), "it was cancelled")
+
+    def reboot(self) -> None:
+        """Lose the FAC under way. Keys and jobs are kept, and an update resumes by §7.3.14."""
+        self._dialogue.forget_fac()
 
     def hear(self, mode: str, frame: bytes, start_us: int, end_us: int, rssi_dbm: int) -> Heard:
         """Take a mode "T" or "C" frame with its CRCs. A reply is due REPLY_DELAY_US after it."""
@@ -125,6 +176,12 @@ class EMeter:
     def _queue_once(self, job: Job) -> None:
         if self._jobs.get(job.priority) is None:
             self._jobs.put(job)
+
+    def _replace_update(self, job: Job, reason: str) -> None:
+        earlier = self._jobs.get(Priority.UPDATE)
+        if isinstance(earlier, Update):
+            earlier.fail(reason)
+        self._jobs.put(job)
 
     def _read(self, telegram: mbus.Telegram) -> mbus.Report:
         opened = self._keyring.open(telegram)
@@ -184,6 +241,10 @@ class EMeter:
         fuak = self._jobs.get(Priority.FUAK)
         if raised & FUAK_CHANGED and isinstance(fuak, SetFuak) and fuak.sent:
             self._jobs.remove(fuak)  # Its answer was lost, and the same KCC would now be refused.
+        if raised & UPDATE_ENDED:  # §4.1
+            self.queue_version_read()
+        if status & UPDATE_ENDED and (update := self._jobs.get(Priority.UPDATE)):
+            update.is_asleep = False
 
         job = self._jobs.get(Priority.CLEAR_STATUS)
         queued = job.mask if isinstance(job, ClearStatus) else 0

@@ -8,6 +8,7 @@ Received input that cannot be read raises an `MBusError`; a caller's mistake rai
 This package shares no code with the firmware, so that each checks the other.
 """
 
+from . import update
 from .address import DEVICE_TYPES, ESMR5_VERSION, Address
 from .chips import (
     DOWNLINK_CARRIER_HZ,
@@ -123,5 +124,6 @@ __all__ = [
     "status_names",
     "strip_format_a",
     "strip_format_b",
+    "update",
     "wrap_key",
 ]

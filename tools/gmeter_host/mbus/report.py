@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from . import update
 from .errors import MalformedError
 from .records import Record, decode_bcd, decode_profile, decode_text, decode_time, split_records
 
@@ -70,11 +71,13 @@ class Report:
     status: int | None
     equipment_id: str | None
     versions: dict[str, str]  # By the names in VERSION_NAMES; the text keeps its CR LF.
+    update_status: update.Status | None
+    update_bitmap: bytes | None  # See `update.decode_bitmap`.
 
 
 def parse_report(data: bytes) -> Report:
     records = split_records(data)
-    time = value = unit = cold = status = equipment_id = None
+    time = value = unit = cold = status = equipment_id = update_status = bitmap = None
     profile: tuple[tuple[datetime, Decimal], ...] = ()
     versions = {}
     for record in records:
@@ -95,9 +98,25 @@ def parse_report(data: bytes) -> Report:
             equipment_id = decode_text(record.data)
         elif record.header in _VERSIONS:
             versions[_VERSIONS[record.header]] = decode_text(record.data)
+        elif record.header == update.STATUS_HEADER:
+            update_status = update.decode_status(record.data)
+        elif record.header == update.BITMAP_HEADER:
+            bitmap = record.data
     if profile and value is None:
         time, value = profile[-1]
-    return Report(records, time, value, unit, cold, profile, status, equipment_id, versions)
+    return Report(
+        records,
+        time,
+        value,
+        unit,
+        cold,
+        profile,
+        status,
+        equipment_id,
+        versions,
+        update_status,
+        bitmap,
+    )
 
 
 def status_names(status: int) -> list[str]:
