@@ -4,7 +4,7 @@ import click
 
 from gmeter_host.errors import InputError, RunError
 
-from . import simulation, vendor
+from . import decode, simulation, vendor
 
 
 class _Group(click.Group):
@@ -18,7 +18,14 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[simulation.new, simulation.sim, simulation.link, vendor.image, vendor.key],
+    commands=[
+        simulation.new,
+        simulation.sim,
+        simulation.link,
+        decode.decode,
+        vendor.image,
+        vendor.key,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="gmeter")

@@ -1,0 +1,110 @@
+"""Explain application data that is plain, or has been decrypted and verified."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from gmeter_host import mbus
+
+from . import esmr, library, profile, times
+from .headers import Body
+from .model import Decoded, Reading, UnsupportedError, Value, count, part, show
+from .names import Content
+from .records import GLOBAL_READOUT, SELECTION, Record, split
+from .security import Keys
+
+_LAYER = "application"
+_CODINGS = (  # By the DIF's low nibble.
+    "no data",
+    *(f"{bits}-bit integer" for bits in (8, 16, 24, 32)),
+    "32-bit real",
+    *(f"{bits}-bit integer" for bits in (48, 64)),
+    "selection for readout",
+    *(f"{digits}-digit BCD" for digits in (2, 4, 6, 8)),
+    "variable length",
+    "12-digit BCD",
+    "",
+)
+
+
+def explain(data: bytes, body: Body, keys: Keys, decoded: Decoded) -> None:
+    if body.content is Content.RECORDS:
+        # All are split before any is shown: data that does not split may not be records at all.
+        records = list(split(data))
+        for record in records:
+            if record.is_filler:
+                decoded.add(_LAYER, "filler", bytes(record), "no meaning")
+            else:
+                _add(record, _read(record, records, body, keys), decoded)
+    elif body.content is Content.TIME_SET:
+        _time_set(data, decoded)
+    elif body.content is Content.NOTHING and data:
+        if data.strip(b"\x2f"):
+            raise mbus.MalformedError(f"{count(len(data))} of data, where the CI-field means none")
+        decoded.add(_LAYER, "filler", data, "no meaning")
+    elif data:
+        decoded.add(_LAYER, "data", data, count(len(data)))
+        raise UnsupportedError("the data under this CI-field is not made of records")
+
+
+def _read(record: Record, others: Sequence[Record], body: Body, keys: Keys) -> Reading:
+    if record.is_manufacturer_data:
+        parts = (part("data", record.data, count(len(record.data))),)
+        return Reading("Manufacturer's data", record.data.hex().upper(), parts=parts)
+    if record.dib == GLOBAL_READOUT:
+        return Reading("Readout selection", "everything")
+    if record.coding == SELECTION:
+        name = esmr.selection_name(record) or library.look_up(record, body.is_esmr).name
+        return Reading("Readout selection", name)
+    if esmr.carries_key(record):
+        return esmr.key_change(record, body.meter, keys)
+    read_plain = partial(_read_plain, is_esmr=body.is_esmr)
+    if profile.is_profile(record):
+        return profile.explain(record, others, body.is_esmr, read_plain)
+    return read_plain(record)
+
+
+def _read_plain(record: Record, is_esmr: bool) -> Reading:
+    return esmr.explain(record, is_esmr) or library.look_up(record, is_esmr)
+
+
+def _add(record: Record, reading: Reading, decoded: Decoded) -> None:
+    place = {"storage": record.storage, "tariff": record.tariff, "subunit": record.subunit}
+    details: dict[str, Value] = {name: number for name, number in place.items() if number}
+    notes = [_CODINGS[record.coding], record.function]
+    notes += [f"{name} {number}" for name, number in details.items()]
+    if record.function:
+        details["function"] = record.function
+    name = reading.name if record.data else f"{reading.name}: {show(reading.value)}"
+    decoded.add(_LAYER, "record", record.header, "; ".join(filter(None, [name, *notes])))
+    if record.lvar:
+        decoded.add(_LAYER, "LVAR", record.lvar, count(len(record.data)))
+    if reading.parts:
+        decoded.fields += reading.parts
+    elif record.data:
+        decoded.add(_LAYER, "value", record.data, _show_value(record, reading))
+    decoded.readings.append(
+        replace(reading, header=record.header, details=details | reading.details)
+    )
+
+
+def _show_value(record: Record, reading: Reading) -> str:
+    if record.is_text and isinstance(reading.value, str):
+        return '"' + reading.value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return show(reading.value, reading.unit)
+
+
+def _time_set(data: bytes, decoded: Decoded) -> None:
+    """Table 23. It is not a record, so its reading has no header."""
+    if len(data) < 7:
+        raise mbus.TruncatedError(f"a time set of {count(len(data))}")
+    if data[0]:
+        raise UnsupportedError(f"time set with TC {data[0]:02X}h, where ESMR 5 has 00h")
+    time = times.time_value(data[1:7], is_utc=True)
+    decoded.add(_LAYER, "TC", data[:1], "set the time")
+    decoded.add(_LAYER, "time", data[1:7], show(time))
+    if data[7:]:
+        is_usual = data[7:] == bytes.fromhex("00 00 00 2F 2F 2F 2F")
+        meaning = "reserved, and filler" if is_usual else "should be 00 00 00 2F 2F 2F 2F"
+        decoded.add(_LAYER, "rest", data[7:], meaning)
+    decoded.readings.append(Reading("Set time", time))

@@ -1,0 +1,159 @@
+"""Work out whether some bytes are format A, format B or without CRCs, and take the CRCs off.
+
+The hard case is L + 1 bytes with no matching CRC: a sound telegram without CRCs, or a damaged
+format B frame. Only the structure within can tell. Damage that fits the structure goes unseen, so
+such a telegram is marked as not verified.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from gmeter_host import mbus
+from gmeter_host.mbus.frames import format_a_length
+
+from .model import Capture, Framing, UnsupportedError
+from .records import SELECTION
+from .structure import Fit, fit
+
+_LINK_LEN = 10
+_CRC_LEN = 2
+_B_BLOCK_LEN = 126
+_POLYNOMIAL = 0x13D65
+_FILLERS = b"\x2f\x2f"
+_A_L_FIELDS = {format_a_length(l_field): l_field for l_field in range(_LINK_LEN - 1, 256)}
+
+
+@dataclass(frozen=True, slots=True)
+class Unframed:
+    telegram: bytes  # With the L-field as it was given.
+    description: str
+    verified: bool = True
+
+
+def unframe(capture: Capture) -> Unframed:
+    data, framing = capture.data, capture.framing
+    if framing is Framing.UNKNOWN and _is_wired(data):
+        raise UnsupportedError("a wired M-Bus frame")
+    if not data or framing is Framing.A:
+        return _format_a(data)
+    if framing is Framing.B:
+        return _format_b(data)
+    if framing is Framing.REMOVED:
+        if len(data) != 1 + data[0] and not _is_b_without_crcs(data):
+            raise _length_error(data, 1 + data[0])
+        return Unframed(data, "CRCs checked and removed by the receiver")
+    if len(data) == format_a_length(data[0]):
+        return _format_a(data)
+    if _has_damaged_l_field(data):
+        raise mbus.CrcError("bad CRC: the L-field is damaged")
+    if framing is Framing.A_OR_B:
+        return _format_a(data) if starts_as_format_a(data) else _format_b(data)
+    return _guess(data)
+
+
+def starts_as_format_a(data: bytes) -> bool:
+    return _crc_follows(data, 0, _LINK_LEN)
+
+
+def _format_a(frame: bytes) -> Unframed:
+    if len(frame) >= _LINK_LEN + _CRC_LEN and not starts_as_format_a(frame):
+        raise mbus.CrcError(f"bad CRC at byte {_LINK_LEN}")  # So L cannot be trusted either.
+    return Unframed(mbus.strip_format_a(frame), "format A, CRCs good")
+
+
+def _format_b(frame: bytes) -> Unframed:
+    return Unframed(frame[:1] + mbus.strip_format_b(frame)[1:], "format B, CRCs good")
+
+
+def _guess(data: bytes) -> Unframed:
+    has_full_length = len(data) == 1 + data[0]
+    as_given = fit(data)
+    # Once in 65,536 times, two bytes of a telegram look like a CRC.
+    if not (has_full_length and as_given is Fit.ESMR):
+        if starts_as_format_a(data) or _crc_follows(data, _LINK_LEN + _CRC_LEN, 16):
+            return _format_a(data)
+        if _crc_follows(data, 0, _B_BLOCK_LEN):
+            return _format_b(data)
+    if not has_full_length:
+        if len(data) > 1 + data[0] and _crc_follows(data, 0, data[0] - 1):
+            return _format_b(data)
+        if not _is_b_without_crcs(data):
+            raise _length_error(data, 1 + data[0])
+        return Unframed(data, "format B without its CRCs: damage may go unseen", verified=False)
+    if as_given is not Fit.ESMR or fit(data[:-_CRC_LEN]) is Fit.ESMR:
+        with suppress(mbus.MBusError):
+            return _format_b(data)
+    if as_given is not Fit.ESMR and _is_damaged_b(data, as_given):
+        raise mbus.CrcError("bad CRC: by its contents, this is a damaged format B frame")
+    return Unframed(data, "no CRCs: damage may go unseen", verified=False)
+
+
+def _is_b_without_crcs(data: bytes) -> bool:
+    """Whether the bytes that the L-field misses were CRCs, and not data."""
+    crcs = 1 if len(data) <= _B_BLOCK_LEN else 2
+    if len(data) + crcs * _CRC_LEN != 1 + data[0]:
+        return False
+    return fit(data) >= Fit.BLOCKS
+
+
+def _is_damaged_b(data: bytes, as_given: Fit) -> bool:
+    if len(data) > _B_BLOCK_LEN + 2 * _CRC_LEN:
+        second_len = len(data) - _B_BLOCK_LEN - 2 * _CRC_LEN
+        inner = data[:_B_BLOCK_LEN] + data[_B_BLOCK_LEN + _CRC_LEN : -_CRC_LEN]
+        return _crc_follows(data, _B_BLOCK_LEN + _CRC_LEN, second_len) or fit(inner) is Fit.ESMR
+    # Is the telegram complete just where the CRC would start?
+    shortened = fit(data[:-_CRC_LEN])
+    if shortened is Fit.ESMR and not data.endswith(_FILLERS):
+        return True
+    if shortened >= Fit.BLOCKS and as_given is Fit.BROKEN:
+        return True
+    if shortened is Fit.EXACT and data[1] == mbus.SND_NR and data[-2] & 0x0F == SELECTION:
+        return True  # The CRC reads as a readout selection, which no meter sends.
+    # Or has the damage hit the structure? Many a sound telegram is one byte from a matching CRC
+    # by chance, so the repair must also give a convincing telegram.
+    return any(
+        fit(repaired) >= (Fit.EXACT if flipped.bit_count() == 1 else Fit.ESMR)
+        for repaired, flipped in _one_byte_repairs(data)
+    )
+
+
+def _one_byte_repairs(frame: bytes) -> Iterator[tuple[bytes, int]]:
+    """Yield each telegram that differs in one byte and has the frame's CRC, and the difference."""
+    telegram = frame[:-_CRC_LEN]
+    # A CRC is linear: an error of e, n bytes before the end, changes it by e * x^(8n + 16).
+    error = int.from_bytes(mbus.crc(telegram)) ^ int.from_bytes(frame[-_CRC_LEN:])
+    for at in range(len(telegram), 0, -1):
+        for _ in range(8):
+            error = (error ^ _POLYNOMIAL if error & 1 else error) >> 1
+        if at < len(telegram) and error <= 0xFF:
+            yield telegram[:at] + bytes([telegram[at] ^ error]) + telegram[at + 1 :], error
+
+
+def _has_damaged_l_field(data: bytes) -> bool:
+    """Whether the first CRC matches once the L-field is what the length asks for."""
+    l_field = _A_L_FIELDS.get(len(data), data[0])
+    if l_field != data[0] and starts_as_format_a(bytes([l_field]) + data[1:]):
+        return len(data) != 1 + data[0] or fit(data) is not Fit.ESMR
+    if len(data) == 1 + data[0] or not _LINK_LEN < len(data) <= 256:
+        return False
+    first_len = min(len(data) - _CRC_LEN, _B_BLOCK_LEN)
+    return _crc_follows(bytes([len(data) - 1]) + data[1:], 0, first_len)
+
+
+def _crc_follows(data: bytes, start: int, size: int) -> bool:
+    end = start + size
+    return data[end : end + _CRC_LEN] == mbus.crc(data[start:end])
+
+
+def _length_error(data: bytes, expected: int) -> mbus.MBusError:
+    if len(data) < expected:
+        return mbus.TruncatedError(f"{len(data)} bytes, where the L-field means {expected} or more")
+    return mbus.MalformedError(f"{len(data)} bytes are more than the L-field, {data[0]}, means")
+
+
+def _is_wired(data: bytes) -> bool:
+    """EN 13757-2: the single character, a short frame or a long frame."""
+    is_short = len(data) == 5 and data[0] == 0x10 and data[4] == 0x16
+    is_long = len(data) > 4 and data[0] == data[3] == 0x68 and data[1] == data[2] == len(data) - 6
+    return data == b"\xe5" or is_short or is_long

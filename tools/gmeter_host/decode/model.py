@@ -1,0 +1,124 @@
+"""What goes into the decoder, and what comes out."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+from enum import Enum, auto
+from typing import Self, TypeAlias
+
+from gmeter_host import mbus
+
+Value: TypeAlias = "int | Decimal | str | list[Value] | None"
+
+
+class Framing(Enum):
+    """What the source of some bytes says about their CRCs."""
+
+    UNKNOWN = auto()
+    A = auto()
+    B = auto()
+    A_OR_B = auto()
+    REMOVED = auto()  # A receiver has checked them and taken them off.
+
+
+@dataclass(frozen=True, slots=True)
+class Capture:
+    data: bytes
+    framing: Framing = Framing.UNKNOWN
+    source: str = "hex"  # The format it came in, and what that says about the reception.
+
+    @classmethod
+    def from_air(cls, frame: bytes, mode: object, source: str = "frame") -> Self:
+        """A frame with its CRCs. Mode T has only format A."""
+        return cls(frame, Framing.A if mode == "T" else Framing.A_OR_B, source)
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    layer: str
+    name: str
+    data: bytes
+    meaning: str  # Printable ASCII, which HTML has yet to escape.
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What one data record says."""
+
+    name: str
+    value: Value = None
+    unit: str | None = None
+    header: bytes = b""  # DIB and VIB.
+    details: dict[str, Value] = field(default_factory=dict)
+    parts: tuple[Field, ...] = ()  # The data piece by piece, where one line would not do.
+
+
+@dataclass(slots=True)
+class Decoded:
+    source: str
+    fields: list[Field] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
+    meter: mbus.Address | None = None
+    message: str | None = None  # The name of the C-field.
+    verified: bool = False  # By a CRC, here or in the receiver, or by a tag.
+    error: mbus.MBusError | None = None
+
+    def add(self, layer: str, name: str, data: bytes, meaning: str) -> None:
+        self.fields.append(Field(layer, name, data, printable(meaning)))
+
+    @property
+    def cause(self) -> str | None:
+        return _CAUSES[type(self.error)] if self.error else None
+
+    @property
+    def problem(self) -> str | None:
+        """The error in words, which start with its cause."""
+        if self.cause is None:
+            return None
+        text = str(self.error)
+        return text if text.startswith(self.cause) else f"{self.cause}: {text}"
+
+
+class UnsupportedError(mbus.MBusError):
+    """It may be sound, but this decoder cannot read further."""
+
+
+class UnrecognisedError(mbus.MBusError):
+    """The text is in none of the known formats."""
+
+
+class WrongAadError(mbus.WrongKeyError):
+    """A key fits, but under another reading of the associated data."""
+
+
+_CAUSES: dict[type[mbus.MBusError], str] = {
+    mbus.TruncatedError: "truncated",
+    mbus.CrcError: "bad CRC",
+    mbus.MalformedError: "malformed",
+    mbus.NoKeyError: "no key",
+    mbus.WrongKeyError: "wrong key",
+    WrongAadError: "wrong aad",
+    UnsupportedError: "unsupported",
+    UnrecognisedError: "unrecognised",
+}
+
+
+def printable(text: str) -> str:
+    """Escape everything that is not printable ASCII."""
+    if text.isascii() and text.isprintable():
+        return text
+    return "".join(char if " " <= char <= "~" else ascii(char)[1:-1] for char in text)
+
+
+def count(number: int, noun: str = "byte") -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def part(name: str, data: bytes, meaning: str) -> Field:
+    return Field("application", name, data, printable(meaning))
+
+
+def show(value: Value, unit: str | None = None) -> str:
+    if value is None:
+        return "no valid value"
+    text = f"{value:f}" if isinstance(value, Decimal) else str(value)
+    return f"{text} {unit}" if unit else text

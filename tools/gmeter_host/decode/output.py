@@ -1,0 +1,64 @@
+"""A decoded telegram for people and for programs. Both are printable ASCII."""
+
+import json
+from decimal import Decimal
+from itertools import groupby
+from typing import Any
+
+from .model import Decoded, Field, printable
+
+_BYTES_A_ROW = 8
+_NAME_WIDTH = 17
+
+
+def as_text(decoded: Decoded, place: str) -> str:
+    title = " ".join(str(each) for each in (decoded.message, decoded.meter) if each)
+    source = decoded.source and f"({decoded.source})"
+    lines = [printable(" ".join(filter(None, [f"{place}:", title, source])))]
+    for layer, fields in groupby(decoded.fields, lambda field: field.layer):
+        lines.append(f"  {layer}")
+        for field in fields:
+            lines += _rows(field)
+    if decoded.problem:
+        lines.append(f"  FAILED, {decoded.problem}")
+    return "\n".join(lines) + "\n"
+
+
+def _rows(field: Field) -> list[str]:
+    first, *more = [
+        field.data[at : at + _BYTES_A_ROW].hex(" ").upper()
+        for at in range(0, len(field.data) or 1, _BYTES_A_ROW)
+    ]
+    rows = [f"    {field.name:{_NAME_WIDTH}} {first:{3 * _BYTES_A_ROW}} {field.meaning}"]
+    return rows + [f"    {'':{_NAME_WIDTH}} {row}" for row in more]
+
+
+def as_json(decoded: Decoded, line: int) -> str:
+    content: dict[str, Any] = {"line": line}
+    if decoded.meter:
+        content |= {"id": decoded.meter.id, "manufacturer": decoded.meter.manufacturer}
+    if decoded.message:
+        content["message"] = decoded.message
+    if decoded.error:
+        content |= {"error": decoded.problem, "cause": decoded.cause}
+    else:
+        content["verified"] = decoded.verified
+        content["records"] = [
+            {
+                "header": reading.header.hex().upper(),
+                "name": reading.name,
+                "value": reading.value,
+                "unit": reading.unit,
+                **reading.details,
+            }
+            for reading in decoded.readings
+        ]
+    content["fields"] = [
+        {"layer": f.layer, "name": f.name, "bytes": f.data.hex().upper(), "meaning": f.meaning}
+        for f in decoded.fields
+    ]
+    return json.dumps(content, default=_number).replace("\x7f", "\\u007f")
+
+
+def _number(value: Decimal) -> int | float:
+    return int(value) if value == value.to_integral_value() else float(value)
