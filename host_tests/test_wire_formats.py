@@ -58,7 +58,7 @@ def test_every_uplink_vector_is_reproduced_down_to_its_chips(inside):
         from gmeter.esmr.readings import Readings
         from gmeter.wmbus import chips
 
-        config = Config(json.loads(meter_json), "none")
+        config = Config(json.loads(meter_json), "none", "0")
         readings = Readings([])
         readings.stamp_s, readings.values = now_s, [1234]
         readings.hour_s = now_s - now_s % 86400 + 6 * 3600
@@ -103,7 +103,7 @@ def test_every_downlink_vector_is_accepted_from_its_chips(inside):
         from gmeter.esmr.keys import Keys
         from gmeter.wmbus import chips, frame, telegram
 
-        config = Config(json.loads(meter_json), "none")
+        config = Config(json.loads(meter_json), "none", "0")
         keys = Keys(config)
         results = {}
         for name, burst in bursts:

@@ -15,19 +15,22 @@ from .hardware import Hardware
 from .log import Log
 from .loop import Loop
 from .radio import RadioError, lbt
-from .store import StateError
+from .storage.slots import Slots
+from .storage.store import StateError
 from .uptime import Uptime
 
 _HALTED_SLEEP_MS = const(60_000)
 
 
-def start() -> Loop:
+def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
+    """Every release's main.py calls this, with the slot that it has picked."""
     uptime, rtc_s = Uptime(), rtc.read()
     log, entropy = Log(uptime.now_us), Entropy()
     with open("meter.json") as file:
         meter_file = json.load(file)
     hardware = Hardware(board, meter_file.get("radio", {}), log)
-    device = Device(Config(meter_file, board.RADIO), entropy, log)
+    config = Config(meter_file, board.RADIO, version or VERSION)
+    device = Device(config, Slots(sequence, directory), entropy, log)
     del meter_file
     try:
         if hardware.ready_radio():
@@ -38,13 +41,15 @@ def start() -> Loop:
     try:
         device.start(0, rtc_s)
     except StateError as error:
+        if on_trial:  # The code before it could read the state.
+            raise
         _halt(str(error), hardware, log)
         device.start_afresh(uptime.now_us(), rtc.read() * 1_000_000)
     state, now_us = device.meter.state, uptime.now_us()
     log(
         "boot",
-        version=VERSION,
-        meter=state.config.identity,
+        version=config.version,
+        meter=config.identity,
         radio=board.RADIO,
         clock=utc.to_iso(state.clock.utc_s(now_us)),
     )

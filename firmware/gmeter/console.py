@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from . import VERSION, utc
+from . import utc
 from .esmr.messages import DAILY, FIVE_MINUTE, HOURLY, PUSH
 from .terminal import MAX_LINE_LEN
 from .wmbus.telegram import id_digits
@@ -36,7 +36,7 @@ def _show(device: "Device", now_us: int) -> "Reply":
     utc_s = state.clock.utc_s(now_us)
     registers, status = state.readings.registers, state.status
     reply: Reply = {
-        "version": VERSION,
+        "version": state.config.version,
         "equipment_id": state.config.equipment_id,
         "mode": "installation" if state.binding.installing else "customer",
         "e_meter": id_digits(state.binding.e_meter) or None,
@@ -54,7 +54,8 @@ def _show(device: "Device", now_us: int) -> "Reply":
         "fac_open": meter.dialogue.fac is not None,
         "fac_credit": meter.dialogue.has_credit,
         "fac_credit_in_hours": 0 if meter.dialogue.has_credit else state.credit.hours_to_wait,
-        "update": "idle",
+        "update": state.update.state_name,
+        "update_error": state.update.error,
         "display": meter.display(now_us),
         "settings": state.settings.values,
     }

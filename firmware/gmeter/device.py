@@ -2,22 +2,25 @@
 
 from micropython import const
 
-from . import rtc, store
+from . import rtc
 from .esmr.meter import Meter
 from .esmr.state import State
+from .storage import store
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .entropy import Entropy
     from .esmr.config import Config
     from .log import Log
+    from .storage.slots import Slots
 
 
 class Device:
     meter: Meter
 
-    def __init__(self, config: "Config", entropy: "Entropy", log: "Log") -> None:
+    def __init__(self, config: "Config", slots: "Slots", entropy: "Entropy", log: "Log") -> None:
         self._config = config
+        self._slots = slots
         self._entropy = entropy
         self._log = log
 
@@ -35,12 +38,12 @@ class Device:
                 state.restore(saved, now_us, rtc_s if rtc.has_run_on(rtc_s) else -1)
             except (KeyError, TypeError, ValueError):
                 raise store.StateError("the stored state lacks something that this version needs")
-        self.meter = Meter(state, now_us, self._entropy.below, self._log)
+        self.meter = Meter(state, self._slots, now_us, self._entropy.below, self._log)
 
     def start_afresh(self, now_us: int, utc_us: int) -> None:
         state = State(self._config, now_us, utc_us // 1_000_000)
         state.clock.set(now_us, utc_us)
-        self.meter = Meter(state, now_us, self._entropy.below, self._log)
+        self.meter = Meter(state, self._slots, now_us, self._entropy.below, self._log)
         self._log("factory-reset")
 
     def secure(self, now_us: int, *, urgent: bool) -> bool:
@@ -64,6 +67,16 @@ class Device:
     def stop(self, now_us: int) -> None:
         """Give the reserves back, so that the next start skips no counter and no time."""
         self._save(now_us, reserve=False)
+
+    def switch_firmware(self, now_us: int) -> None:
+        """Call this just before a reset. If flash fails, the old code boots and reports that."""
+        updater = self.meter.updater
+        updater.before_restart()
+        try:
+            if self._save(now_us, reserve=False) and updater.ready:
+                updater.switch(updater.ready)
+        except OSError as error:
+            self._log("error", part="flash", error=f"cannot switch slots: {error}")
 
     def _save(self, now_us: int, *, reserve: bool) -> bool:
         state = self.meter.state

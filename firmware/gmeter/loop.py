@@ -4,6 +4,7 @@ import gc
 import json
 import time
 
+import machine
 from micropython import const
 
 from . import console
@@ -21,8 +22,9 @@ if TYPE_CHECKING:
     from .log import Log
     from .uptime import Uptime
 
-# A USB port whose host has stopped reading holds up one print for half a second.
-_PRINT_SLACK_US = const(700_000)
+# The time there must be for a slice of an update or for one print, which a USB host that has
+# stopped reading can hold up for half a second.
+_SLACK_US = const(700_000)
 _POLL_SLACK_US = const(11_000)  # An ESP32 wakes from `poll` on a 10 ms tick.
 
 
@@ -56,6 +58,7 @@ class Loop:
     def _step(self) -> bool:
         self._hardware.feed_watchdog()
         self._send_what_is_due()
+        self._work_on_update()
         try:
             line = self._wait()
         except KeyboardInterrupt:
@@ -81,15 +84,30 @@ class Loop:
         self.log.flush()
 
     def _wait(self) -> str | None:
-        now_us = self._uptime.now_us()
-        idle_us = self._device.meter.deadline_us(now_us) - now_us
-        if self.log.waiting and idle_us > _PRINT_SLACK_US:
-            self.log.print_one()
-            return None
+        meter, now_us = self._device.meter, self._uptime.now_us()
+        idle_us = meter.deadline_us(now_us) - now_us
+        if idle_us > _SLACK_US:
+            if self.log.waiting:
+                self.log.print_one()
+                return None
+            idle_us = min(idle_us, meter.updater.deadline_us() - now_us)
+            if idle_us <= 0:
+                return self._hardware.wait(0)
         if idle_us > _POLL_SLACK_US:
             return self._hardware.wait((idle_us - _POLL_SLACK_US) // 1000 + 1)
         time.sleep_us(max(idle_us, 0))
         return None
+
+    def _work_on_update(self) -> None:
+        meter, now_us = self._device.meter, self._uptime.now_us()
+        if meter.may_restart(now_us):
+            self._device.switch_firmware(now_us)
+            self.log.flush()
+            machine.reset()
+        if meter.updater.deadline_us() <= now_us < meter.deadline_us(now_us) - _SLACK_US:
+            meter.updater.work(now_us)
+            if meter.state.changed:
+                self._device.settle(self._uptime.now_us())
 
     def _send_what_is_due(self) -> None:
         meter = self._device.meter
@@ -99,6 +117,7 @@ class Loop:
         transmission = meter.poll(now_us)
         if transmission:
             self._send(meter, transmission, now_us)
+            meter.done()
         self._device.settle(self._uptime.now_us())
 
     def _send(self, meter: "Meter", transmission: "Transmission", now_us: int) -> None:
@@ -145,8 +164,8 @@ class Loop:
             end_us=end_us,
             mode=message.mode,
             frame=message.frame.hex(),
-            kind=message.kind,
         )
+        self.log("sent", kind=message.kind, data=message.data.hex())
         if radio.rx_len:
             frame = chips.decode_manchester(radio.rx_chips, radio.rx_len)
             end_us = at(radio.rx_end_ticks)

@@ -19,7 +19,7 @@ def _report(name: str, figure: str, target: str = "") -> None:
 
 
 def _in_micropython(module: str) -> dict[str, list[float]]:
-    paths = [str(resources.FIRMWARE), str(Path(__file__).parent)]
+    paths = [str(resources.FIRMWARE), str(Path(__file__).parent / "inside")]
     code = f"import sys; sys.path += {paths!r}; import {module}; {module}.main()"
     done = subprocess.run(_MICROPYTHON.command(code), capture_output=True, text=True)
     if done.returncode:

@@ -1,3 +1,4 @@
 """The firmware imports one of the files in boards/ under this name."""
 
 RADIO: str
+WATCHDOG: bool

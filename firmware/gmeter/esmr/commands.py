@@ -4,7 +4,7 @@ from micropython import const
 
 from ..wmbus import dates, records, telegram
 from ..wmbus.frame import FrameError, from_format_a
-from . import mode9, readout
+from . import mode9, readout, update
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -27,8 +27,15 @@ _TABLE_5 = {
 }
 _KEY_RECORD = b"\x0d\xfd\x19"  # Table 44
 _CLEAR_STATUS = b"\x04\xfd\x97\x06"  # Table 24
+_UPDATE_REQUESTS = (update.START, update.SEND_DATA, update.VALIDATE, update.ACTIVATE, update.CANCEL)
+UPDATE_STATUS = update.VIB + bytes((update.STATUS,))
+BLOCK_STATUS = update.VIB + bytes((update.BLOCK_STATUS,))
 _SELECT = const(0x08)  # §6.3.1
 _TIME_SET_TAIL = b"\x00\x00\x00\x2f\x2f\x2f\x2f"  # Table 23
+
+
+def _can_select(vib: bytes) -> bool:
+    return vib in (UPDATE_STATUS, BLOCK_STATUS) or readout.can_select(vib)
 
 
 class Command:
@@ -51,11 +58,11 @@ class Command:
         self.sender = link.sender
         self.access = header.access
         self.counter: int | None = None
-        self._data = header.body
+        self.data = header.body
         if header.configuration == mode9.CONFIGURATION:
             if keys.gcm is None:
                 raise FrameError("mode 9, but the meter has no user key")
-            self.counter, self._data = mode9.unseal(
+            self.counter, self.data = mode9.unseal(
                 keys.gcm, config.short_id, aad, header.head, header.body
             )
         elif header.configuration:
@@ -65,25 +72,26 @@ class Command:
         self.key_record = b""
         self.clear_mask = 0
         self.selection: list[bytes] = []
+        self.update_requests: list[tuple[int, bytes]] = []
         if self.kind == CONTROL:
             self._read_records()
         elif self.kind == TIME_SET:
             self._read_time()
-        elif self._data.strip(records.FILLER):
+        elif self.data.strip(records.FILLER):
             raise FrameError("CI 80h allows no application data")
         self._check_mode(keyed=keys.gcm is not None)
 
     def repeats(self, last: "Command") -> bool:
-        return (self.kind, self.access, self._data) == (last.kind, last.access, last._data)
+        return (self.kind, self.access, self.data) == (last.kind, last.access, last.data)
 
     def _read_time(self) -> None:
-        if self._data[:1] != b"\x00" or self._data[7:] != _TIME_SET_TAIL:
+        if self.data[:1] != b"\x00" or self.data[7:] != _TIME_SET_TAIL:
             raise FrameError("the time set is not laid out as table 23")
-        self.utc_s = dates.decode(self._data[1:7])
+        self.utc_s = dates.decode(self.data[1:7])
 
     def _read_records(self) -> None:
         # Table 26 asks for the status word with a 32-bit DIF, yet gives no data.
-        found = records.split(self._data, without_data=readout.STATUS_WORD)
+        found = records.split(self.data, without_data=readout.STATUS_WORD)
         for header, data in found:
             if header == _KEY_RECORD:
                 if len(found) > 1:
@@ -92,9 +100,13 @@ class Command:
                 self.key_record = data
             elif header == _CLEAR_STATUS:
                 self.clear_mask |= int.from_bytes(data, "little")
+            elif header[:-1] == b"\x0d" + update.VIB and header[-1] in _UPDATE_REQUESTS:
+                self.update_requests.append((header[-1], data))
             elif header == readout.STATUS_WORD or (
-                header[0] == _SELECT and readout.can_select(header[1:])
+                header[0] == _SELECT and _can_select(header[1:])
             ):
+                if header[1:] == BLOCK_STATUS and len(found) > 1:
+                    raise FrameError("the block status must be asked alone: it can fill a frame")
                 if header[1:] not in self.selection:
                     self.selection.append(header[1:])
             else:

@@ -21,7 +21,7 @@ _LARGE_GAS = (0x03, 0x14, "m3", 2, "15")
 
 
 class Config:
-    def __init__(self, file: "dict[str, Any]", radio_name: str) -> None:
+    def __init__(self, file: "dict[str, Any]", radio_name: str, version: str) -> None:
         meter, keys = file["meter"], file["keys"]
         self.equipment_id: str = meter["equipment_id"]
         self.medium: str = meter["medium"]
@@ -37,11 +37,13 @@ class Config:
         )
         self.short_id = to_short_id(self.address)
         self.radio_name = radio_name
+        self.version = version
         prefixes = ("", "cold_") if self.medium == "heat" else ("",)
         self._indexes = [meter[prefix + "index"] for prefix in prefixes]
         self.flows: list[str] = [meter[prefix + "flow"] for prefix in prefixes]
         self.default_key = bytes.fromhex(keys["default"])
         self.fuak = bytes.fromhex(keys.get("firmware_auth", ""))
+        self.signing_key = bytes.fromhex(keys.get("signing_public", ""))
         self.settings: dict[str, str] = file["p2"]
 
     def new_registers(self, utc_s: int) -> list[Register]:

@@ -4,7 +4,7 @@ from micropython import const
 
 from ..wmbus.frame import FrameError
 from ..wmbus.telegram import id_digits, rssi_byte
-from . import commands, messages, readout, status
+from . import commands, messages, readout, status, update
 from .commands import Command
 from .fac import Fac
 from .keys import USER_KEY, KeyRefused
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .meter import Meter
 
 _MAX_CLOCK_ERROR_S = const(60)  # §6.2.1
+_LOGGED_LEN = const(24)  # Enough for all but a block of firmware
 
 
 class Dialogue:
@@ -38,13 +39,20 @@ class Dialogue:
     def has_credit(self) -> bool:
         return self.is_free or not self._state.credit.hours_to_wait
 
+    @property
+    def offers_window(self) -> bool:
+        """An hourly frame must not start a second cycle in the middle of an update."""
+        return self.has_credit and not (self.fac and self.fac.is_extended)
+
     def sent(self, transmission: "Transmission", at_us: int) -> None:
         if not transmission.is_answer:
             self._offer_us = at_us
         elif self.fac:
             self.fac.use_slot(at_us)
-            if self.fac.over:
-                self._close("no slot is left")
+
+    def on_window_closed(self) -> None:
+        if self.fac and self.fac.is_over:
+            self._close("timed out")
 
     def receive(self, after: "Transmission", frame: bytes, rssi_dbm: int, now_us: int) -> None:
         """Act on a frame, or raise FrameError having changed nothing."""
@@ -54,23 +62,28 @@ class Dialogue:
         last = fac.command if fac and fac.command and command.repeats(fac.command) else None
         if command.counter is not None and not (last and last.counter == command.counter):
             state.keys.check_counter(command.counter)
-        if after.is_answer and not fac and command.kind != commands.LINK_RESET:
-            raise FrameError("the FAC has no slot left for an answer")
+        if fac and command.kind != commands.LINK_RESET:
+            if not fac.has_room:
+                raise FrameError("the FAC has no slot left for an answer")
+            if fac.is_frozen:
+                raise FrameError("the update's error is repeated until the FAC times out")
         if command.kind == commands.CONFIRMATION and not (last or state.binding.installing):
             raise FrameError("CNF_IR, but the meter is not in installation mode")
 
         state.keys.counter = max(state.keys.counter, command.counter or 0)
         self.rssi = rssi_byte(rssi_dbm)
-        self._log("command", kind=command.kind, access=command.access, repeated=bool(last))
+        data = b"" if command.key_record else command.data[:_LOGGED_LEN]
+        self._log("command", kind=command.kind, data=data.hex(), repeated=bool(last))
         if command.kind == commands.LINK_RESET:
             self._close("SND_NKE")
             return
         if fac is None:
             fac = self.fac = Fac(self._offer_us, free=self.is_free)
+            self._meter.updater.on_new_fac()
             self._log("fac", open=True)
         fac.command = command
         if not last:
-            fac.answer = self._execute(command, fac, now_us)
+            fac.set_answer(self._execute(command, fac, now_us))
 
     def _close(self, reason: str) -> None:
         if self.fac:
@@ -94,14 +107,38 @@ class Dialogue:
         elif command.clear_mask:
             state.status.clear(command.clear_mask)
             state.changed = True
+        for code, data in command.update_requests:
+            meter.updater.request(code, data, now_us)
+            if code == update.START:
+                fac.extend()
+        if commands.UPDATE_STATUS in command.selection:
+            fac.extend()
 
-        state.publish()
-        config, word = state.config, state.status.word
-        data = b"".join([readout.selected(config, vib, word) for vib in command.selection])
-        data = data or readout.daily(config, state.readings, word)
+        data = self._readout(command, fac)
         echo = state.settings["reply_access"] == "echo"
         access = command.access if echo else meter.next_access("T")
         return Message(messages.RESPONSE, messages.CC_WINDOW, access, self.rssi, data)
+
+    def _readout(self, command: Command, fac: Fac) -> bytes:
+        """The update's status is the readout list for as long as the cycle is extended (§7.3.4)."""
+        state, updater = self._state, self._meter.updater
+        selection = command.selection
+        if not selection and (fac.is_extended or command.update_requests):
+            selection = [commands.UPDATE_STATUS]
+        if not selection:
+            state.publish()
+            return readout.daily(state.config, state.readings, state.status.word)
+        data = b""
+        for vib in selection:
+            if vib == commands.UPDATE_STATUS:
+                fac.is_frozen = updater.has_failed
+                fac.says_activating = state.update.state == update.ACTIVATING
+                data += updater.status_report()
+            elif vib == commands.BLOCK_STATUS:
+                data += updater.block_report()
+            else:
+                data += readout.selected(state.config, vib, state.status.word)
+        return data
 
     def _pay_for(self, fac: Fac) -> None:
         if not fac.free:

@@ -2,6 +2,7 @@
 
 Ask `deadline_us` when to come back, and `poll` for a transmission. Hand that to `defer` if the
 channel is busy, or else to `sent` or `failed`, and pass any frame from its window to `receive`.
+Then call `done`.
 """
 
 from micropython import const
@@ -13,23 +14,31 @@ from . import messages, readout, status
 from .dialogue import Dialogue
 from .messages import DAILY, FIVE_MINUTE, HOURLY, INSTALLATION, PUSH, Message, Transmission
 from .schedule import Schedule
+from .update.updater import Updater
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from ..log import Log
+    from ..storage.slots import Slots
     from .schedule import Job
     from .state import State
 
 _SECOND_US = const(1_000_000)
 _SLOT_LEAD_US = const(35_000)  # An answer is handed out this early. A push fits in that time too.
 _FRAME_GUARD_US = const(250_000)  # Other frames, with their window, need this long before a slot.
+_BOOT_US = const(10_000_000)
 
 
 class Meter:
     def __init__(
-        self, state: "State", now_us: int, random_below: "Callable[[int], int]", log: "Log"
+        self,
+        state: "State",
+        slots: "Slots",
+        now_us: int,
+        random_below: "Callable[[int], int]",
+        log: "Log",
     ) -> None:
         self.state = state
         self.log = log
@@ -37,6 +46,7 @@ class Meter:
         self.schedule.plan(now_us)
         self.dialogue = Dialogue(self)
         self._access = {"T": random_below(256), "C": random_below(256)}  # §4.2.4
+        self.updater = Updater(self, slots, now_us)
         self.announce(now_us)
 
     def deadline_us(self, now_us: int) -> int:
@@ -98,6 +108,16 @@ class Meter:
             self.dialogue.receive(transmission, frame, rssi_dbm, now_us)
         except FrameError as error:
             self.log("dropped", reason=str(error))
+
+    def done(self) -> None:
+        self.dialogue.on_window_closed()
+
+    def may_restart(self, now_us: int) -> bool:
+        """Whether new firmware is ready, the E-meter knows, and a boot would cost no frame."""
+        fac = self.dialogue.fac
+        if not self.updater.ready or (fac and not fac.has_said_activating):
+            return False
+        return self.schedule.next_job(now_us).due_us - now_us > _BOOT_US
 
     def next_access(self, mode: str) -> int:
         self._access[mode] = access = self._access[mode] + 1 & 0xFF
@@ -183,7 +203,7 @@ class Meter:
             if not job.retries:
                 state.credit.count_hourly_frame()
                 state.changed = True
-            listens = self.dialogue.has_credit
+            listens = self.dialogue.offers_window
             cc_field = int(state.settings["cc_open" if listens else "cc_closed"], 16)
             daily = kind == DAILY
             data = (

@@ -2,7 +2,6 @@
 
 from micropython import const
 
-from .. import VERSION
 from ..wmbus import dates, records
 
 TYPE_CHECKING = const(False)
@@ -68,5 +67,7 @@ def can_select(vib: bytes) -> bool:
 def selected(config: "Config", vib: bytes, word: int) -> bytes:
     if vib not in _VERSIONS:
         return _status(word)
-    text = _VERSIONS[vib].format(version=VERSION, radio=config.radio_name, model=config.model)
+    text = _VERSIONS[vib].format(
+        version=config.version, radio=config.radio_name, model=config.model
+    )
     return b"\x0d" + vib + records.text(text)

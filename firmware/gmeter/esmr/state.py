@@ -17,6 +17,7 @@ from .messages import FIVE_MINUTE, HOURLY
 from .readings import INTERVAL_S, Readings
 from .settings import Settings
 from .status import Status
+from .update import Progress
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ class State:
         self.keys = Keys(config)
         self.binding = Binding()
         self.credit = Credit()
+        self.update = Progress()
         self.last_boundary_s = {FIVE_MINUTE: -1, HOURLY: -1}  # The latest ones reported on
         self.changed = True
         self.frames_sent = 0  # Since boot
@@ -88,6 +90,7 @@ class State:
             "keys": self.keys.dump(counters),
             "binding": self.binding.dump(),
             "credit": self.credit.dump(),
+            "update": self.update.dump(),
         }
 
     def stored(self, saved: "dict[str, Any]") -> None:
@@ -104,6 +107,7 @@ class State:
         self.keys.restore(saved["keys"])
         self.binding.restore(saved["binding"])
         self.credit.restore(saved["credit"])
+        self.update.restore(saved["update"])
         self.stored(saved)
 
         utc_s = rtc_s if rtc_s >= saved["readings"]["utc_s"] else self._resume_s

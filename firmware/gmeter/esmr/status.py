@@ -12,6 +12,8 @@ REVERSE_FLOW = const(2)
 CLOCK_SYNC = const(8)
 WATCHDOG = const(10)
 BINDING = const(15)
+UPDATED = const(16)
+UPDATE_FAILED = const(17)
 FUAK_CHANGED = const(18)
 
 # Names in the order of their bits. Those marked ! are push bits. One string costs less RAM.

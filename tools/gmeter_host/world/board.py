@@ -62,6 +62,7 @@ class Board:
         for name in list(sys.modules):
             if name.split(".")[0] == "gmeter":
                 del sys.modules[name]
+        getattr(sys, "path_importer_cache", {}).clear()  # CPython's memory of the slots
         self.names.clear()
         gc.collect()
         self._keeper.watchdog_us = NEVER_US

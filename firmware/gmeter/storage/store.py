@@ -10,6 +10,8 @@ from hashlib import sha256
 
 from micropython import const
 
+from . import files
+
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
@@ -62,9 +64,4 @@ def load() -> "dict[str, Any] | None":
 
 def save(saved: "dict[str, Any]") -> None:
     body = json.dumps(saved).encode()
-    with open(_NEXT, "wb") as file:
-        file.write(b" ".join((_MAGIC, _FORMAT, _checksum(body))) + b"\n")
-        file.write(body)
-    os.rename(_NEXT, _FILE)
-    if hasattr(os, "sync"):  # STM32 keeps a sector in RAM for seconds.
-        os.sync()
+    files.replace(_FILE, _NEXT, b" ".join((_MAGIC, _FORMAT, _checksum(body))) + b"\n", body)
