@@ -101,7 +101,7 @@ def test_state_directory_carries_the_meter_to_the_next_run(meter_path, tmp_path)
     before = link(meter_path, install, "--state", state)[-1]
     (after,) = link(meter_path, [console("show")], "--state", state)
 
-    assert after == before | {"fac_open": False}
+    assert after == before | {"fac_open": False, "airtime_ms": 0}
     assert {stat.S_IMODE((state / name).stat().st_mode) for name in ("state", "meter.json")} == {
         0o600
     }

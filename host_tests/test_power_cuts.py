@@ -146,7 +146,7 @@ def test_a_clean_stop_skips_nothing(boot, tmp_path):
     before = lab.show()
     boot.stop_all()
 
-    assert boot(state=tmp_path).show() == before
+    assert boot(state=tmp_path).show() == before | {"airtime_ms": 0}
 
 
 def test_meter_file_changes_win_over_earlier_console_changes(boot, tmp_path):

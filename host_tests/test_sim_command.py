@@ -17,21 +17,25 @@ def test_demo_tells_the_whole_story_in_micropython(micropython):
         "Bound to",
         "User key in use",
         "clock is set",
+        "update ACTIVATING",
+        "boots 0.1.1",
         "push: status tamper-case",
-        "clear the status word (tamper-case)",
-        "status clear",
         "2026-01-02",
-        "575 five-minute, 46 hourly, 2 daily",
+        "clear the status word (tamper-case, update-successful)",
+        "status clear",
+        "575 five-minute, 46 hourly, 3 daily",
         "Frames rejected  0",
         "Security events  0",
+        "apl=0.1.1",
+        "Update           succeeded",
     ):
         position = done.stdout.index(words, position)
 
 
 def test_without_micropython_it_runs_under_cpython_and_says_so(tmp_path, micropython):
     traces = [tmp_path / "cpython.jsonl", tmp_path / "micropython.jsonl"]
-    done = gmeter("sim", "--hours", 12, "--trace", traces[0], MICROPYTHON="none")
-    gmeter("sim", "--hours", 12, "--trace", traces[1])
+    done = gmeter("sim", "update-timed", "--trace", traces[0], MICROPYTHON="none")
+    gmeter("sim", "update-timed", "--trace", traces[1])
 
     assert done.returncode == 0
     assert "under CPython" in done.stderr

@@ -7,6 +7,7 @@ import machine
 from micropython import const
 
 from . import VERSION, rtc, utc
+from .airtime import Airtime
 from .device import Device
 from .entropy import Entropy
 from .esmr import status
@@ -28,9 +29,10 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
     log, entropy = Log(uptime.now_us), Entropy()
     with open("meter.json") as file:
         meter_file = json.load(file)
-    hardware = Hardware(board, meter_file.get("radio", {}), log)
+    hardware = Hardware(board, meter_file["radio"], log)
     config = Config(meter_file, board.RADIO, version or VERSION)
-    device = Device(config, Slots(sequence, directory), entropy, log)
+    airtime = Airtime(shielded=meter_file["radio"].get("shielded", False))
+    device = Device(config, Slots(sequence, directory), airtime, entropy, log)
     del meter_file
     try:
         if hardware.ready_radio():

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     Reply = dict[str, object]
 
 _SECOND_US = const(1_000_000)
+_ANY = const(-1)
 _MAX_DRIFT_PPM = const(100_000)
 
 
@@ -56,6 +57,7 @@ def _show(device: "Device", now_us: int) -> "Reply":
         "fac_credit_in_hours": 0 if meter.dialogue.has_credit else state.credit.hours_to_wait,
         "update": state.update.state_name,
         "update_error": state.update.error,
+        "airtime_ms": device.airtime.used_us(now_us) // 1000,
         "display": meter.display(now_us),
         "settings": state.settings.values,
     }
@@ -73,6 +75,7 @@ def _button(device: "Device", now_us: int) -> "Reply":
 def _send(device: "Device", now_us: int, kind: str) -> None:
     if kind not in (HOURLY, DAILY, FIVE_MINUTE, PUSH):
         raise _Usage
+    device.airtime.allow_test_traffic(now_us)
     device.meter.schedule.send_at(kind, now_us)
 
 
@@ -132,6 +135,12 @@ def _factory_reset(device: "Device", now_us: int) -> None:
     device.start_afresh(now_us, device.meter.state.clock.utc_us(now_us))
 
 
+def _fault(device: "Device", now_us: int, *words: str) -> "Reply":
+    from .faults import command
+
+    return command.execute(device, now_us, list(words))
+
+
 def _help(device: "Device", now_us: int) -> "Reply":
     return {"commands": [_usage(name) for name in sorted(_COMMANDS)]}
 
@@ -146,6 +155,7 @@ _COMMANDS: "dict[str, tuple[Callable[..., Reply | None], int, str]]" = {
     "clock": (_clock, 2, "set UTC | clock shift SECONDS | clock drift PPM"),
     "status": (_status, 2, "raise|hold|release BIT"),
     "set": (_set, 2, "NAME VALUE"),
+    "fault": (_fault, _ANY, "NAME [ARGUMENT] [for COUNT] [on KIND]"),
     "factory-reset": (_factory_reset, 0, ""),
     "help": (_help, 0, ""),
 }
@@ -167,7 +177,7 @@ def _run(device: "Device", now_us: int, line: str) -> "Reply | None":
         words[2:] = [" ".join(words[2:])]
     handler, count, _ = _COMMANDS[words[0]]
     try:
-        if len(words) != 1 + count:
+        if count not in (_ANY, len(words) - 1):
             raise _Usage
         return handler(device, now_us, *words[1:])
     except _Usage:

@@ -9,6 +9,7 @@ from .storage import store
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from .airtime import Airtime
     from .entropy import Entropy
     from .esmr.config import Config
     from .log import Log
@@ -18,9 +19,12 @@ if TYPE_CHECKING:
 class Device:
     meter: Meter
 
-    def __init__(self, config: "Config", slots: "Slots", entropy: "Entropy", log: "Log") -> None:
+    def __init__(
+        self, config: "Config", slots: "Slots", airtime: "Airtime", entropy: "Entropy", log: "Log"
+    ) -> None:
         self._config = config
         self._slots = slots
+        self.airtime = airtime
         self._entropy = entropy
         self._log = log
 

@@ -46,23 +46,26 @@ class Hardware:
         self._terminal = Terminal(self.button)
         self._wants_watchdog: bool = board.WATCHDOG
         self._watchdog: machine.WDT | None = None
-        self._radio_works = False
+        self.radio_error: str | None = "it has not been tried"
         self._log = log
 
     def ready_radio(self) -> bool:
         """Return whether the radio works. One that did not is given another reset."""
-        if not self._radio_works:
+        if self.radio_error:
             try:
                 self.radio.reset()
-                self._radio_works = True
+                self.radio_error = None
             except RadioError as error:
-                self._log("error", part="radio", error=str(error))
-        return self._radio_works
+                self._note(error)
+        return not self.radio_error
 
     def radio_failed(self, error: RadioError) -> None:
-        self._log("error", part="radio", error=str(error))
-        self._radio_works = False
+        self._note(error)
         self.ready_radio()  # At once, since a stuck chip may be transmitting.
+
+    def _note(self, error: RadioError) -> None:
+        self.radio_error = str(error)
+        self._log("error", part="radio", error=self.radio_error)
 
     def feed_watchdog(self) -> None:
         """The first call starts it, and only a reset stops it."""

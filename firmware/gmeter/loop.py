@@ -73,6 +73,8 @@ class Loop:
     def execute(self, line: str, *, push_first: bool = False) -> dict[str, object]:
         """Run a console line and save its effect. A push has 100 ms, which flash could use up."""
         reply = console.execute(self._device, self._uptime.now_us(), line)
+        if "display" in reply:  # `show`
+            reply["radio_error"] = self._hardware.radio_error
         if push_first:
             self._send_what_is_due()
         if self._device.meter.state.changed and not self._device.settle(self._uptime.now_us()):
@@ -158,6 +160,7 @@ class Loop:
         radio, message, at = self._radio, transmission.message, self._uptime.at
         start_us, end_us = at(radio.tx_start_ticks), at(radio.tx_end_ticks)
         meter.sent(transmission, start_us, end_us)
+        self._device.airtime.add(start_us, end_us)
         self.log(
             "tx",
             start_us=start_us,

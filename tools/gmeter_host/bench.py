@@ -4,15 +4,19 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from . import mbus
 from .emeter import REPLY_DELAY_US, EMeter, HeadEnd, Heard
 from .errors import InputError
 from .meterfile import MeterFile, check
-from .scenario import Scenario, Step
+from .scenario import Scenario, Step, UpdateOrder
 from .simulator import Event, Frame, Simulator
 from .userfile import Table
+from .vendor import Vendor
+from .world.air import Burst
 
+_SHARED = ("aad", "reply_access", "block_number", "block_bits")  # Settings of both meters
 _PATH_LOSS_DB = 80  # A few walls
 _E_METER_POWER_DBM = 10
 _E_METER_SENSITIVITY_DBM = -100  # §2.1
@@ -22,6 +26,7 @@ _E_METER_SENSITIVITY_DBM = -100  # §2.1
 class Exchange:
     frame: Frame
     heard: Heard
+    reply: Burst | None
 
 
 def demo_meter(seed: int) -> MeterFile:
@@ -33,8 +38,10 @@ def demo_meter(seed: int) -> MeterFile:
 class Bench:
     def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
         self.simulator = simulator
-        aad, reply_access = meter.p2.get("aad", "spec"), meter.p2.get("reply_access", "echo")
-        self.e_meter = EMeter(start, aad=aad, reply_access=reply_access)
+        shared: dict[str, Any] = {name: meter.p2[name] for name in _SHARED if name in meter.p2}
+        self.e_meter = EMeter(start, **shared)
+        self._vendor = Vendor(seed)
+        self._fuak = bytes.fromhex(meter.keys.get("firmware_auth", ""))
         self.reply_delay_us = REPLY_DELAY_US
         self._meter = meter
         self._head_end = HeadEnd(meter.address, meter.default_key)
@@ -59,7 +66,12 @@ class Bench:
             yield from simulator.take_events()
             if frame is None:
                 return
-            yield Exchange(frame, self._hear(frame))
+            heard = self._hear(frame)
+            level_dbm = _E_METER_POWER_DBM - _PATH_LOSS_DB
+            reply = (
+                simulator.send(heard.reply, self.reply_delay_us, level_dbm) if heard.reply else None
+            )
+            yield Exchange(frame, heard, reply)
 
     def order(self, action: str) -> None:
         """Tell the E-meter to do something, as an installer or the head-end would."""
@@ -70,19 +82,39 @@ class Bench:
             case "user-key":
                 e_meter.queue_user_key(self._head_end.wrap_user_key(self._new_key(), now))
             case "fuak":
-                e_meter.queue_fuak(self._head_end.wrap_fuak(self._new_key(), now))
+                self._fuak = self._new_key()
+                e_meter.queue_fuak(self._head_end.wrap_fuak(self._fuak, now))
             case "time":
                 e_meter.queue_time_set()
             case "versions":
                 e_meter.queue_version_read()
             case "request":
                 e_meter.queue_req_ud2()
+            case "cancel-update":
+                e_meter.queue_update_cancel()
+            case "reboot":
+                e_meter.reboot()
+
+    def update(self, order: UpdateOrder) -> None:
+        activate_at = (
+            self.e_meter.time_at(order.activation) if isinstance(order.activation, int) else None
+        )
+        mpy = self.simulator.execute("import sys; result = getattr(sys.implementation, '_mpy', 0)")
+        self.e_meter.queue_update(
+            self._vendor.image(order, self._meter.address, self._fuak, activate_at, mpy),
+            block_size=order.block_size,
+            activate=order.activation == "command",
+            leave_out=order.leave_out,
+            blocks_per_fac=order.blocks_per_fac,
+        )
 
     def _new_key(self) -> bytes:
         return self._keys.randbytes(mbus.KEY_LEN)
 
     def _take(self, step: Step) -> None:
-        if step.action == "e_meter":
+        if step.action == "e_meter" and step.argument == "update":
+            self.update(step.update)
+        elif step.action == "e_meter":
             self.order(step.argument)
         elif step.action == "power_cut":
             self.simulator.power_cut()
@@ -96,8 +128,4 @@ class Bench:
         if frame.fault or level_dbm < _E_METER_SENSITIVITY_DBM:
             self.e_meter.summary.rejected += 1
             return Heard(rejection=frame.fault or f"too weak: {level_dbm} dBm")
-        heard = self.e_meter.hear(frame.mode, frame.data, frame.start_us, frame.end_us, level_dbm)
-        if heard.reply:
-            level_dbm = _E_METER_POWER_DBM - _PATH_LOSS_DB
-            self.simulator.send(heard.reply, self.reply_delay_us, level_dbm)
-        return heard
+        return self.e_meter.hear(frame.mode, frame.data, frame.start_us, frame.end_us, level_dbm)

@@ -17,6 +17,12 @@ ARCHITECTURES = (
 _DRIVERS = ("sx1276", "cc1101")
 
 
+def arch_of(mpy: int) -> str | None:
+    """Return the native architecture in a value of `sys.implementation._mpy`."""
+    number = mpy >> 10 & 0x0F
+    return ARCHITECTURES[number - 1] if 0 < number <= len(ARCHITECTURES) else None
+
+
 def can_run(native: str, compiled_for: str) -> bool:
     """A Thumb processor also runs code for the lesser ones."""
     thumb = ARCHITECTURES[3:8]

@@ -36,7 +36,7 @@ _RADIO_RANGES = {
     "power_dbm": (-30, 14),
     "preamble_detect_bytes": (0, 3),
 }
-_RADIO_FLAGS = ("afc", "tcxo")
+_RADIO_FLAGS = ("afc", "shielded", "tcxo")
 
 _TEMPLATE = """\
 # A gmeter meter file. It holds keys: keep it to yourself.
@@ -73,6 +73,13 @@ class MeterFile:
         meter = self.meter
         device_type = mbus.DEVICE_TYPES[meter["medium"]]
         return mbus.Address(meter["equipment_id"][7:15], meter["manufacturer"], 0x50, device_type)
+
+    @property
+    def identity(self) -> str:
+        """What a stored state belongs to, as the firmware words it."""
+        meter = self.meter
+        model = meter["size"] if meter["medium"] == "gas" else meter["medium"]
+        return f"{meter['manufacturer']} {meter['equipment_id']} {model}"
 
     @property
     def default_key(self) -> bytes:

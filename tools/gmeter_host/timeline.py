@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 from rich.console import Console
 from rich.text import Text
 
-from . import mbus
+from . import logtext
 from .bench import Exchange
-from .emeter import Heard, Kind, Summary
+from .emeter import EMeter, Heard, Kind
 from .scenario import Step
 from .simulator import Event
 
@@ -18,6 +18,9 @@ _ORDERS = {
     "time": "set the time",
     "versions": "read the versions",
     "request": "request a reading",
+    "update": "a firmware update",
+    "cancel-update": "cancel the update",
+    "reboot": "reboot",
 }
 _NAMES = {
     Kind.INSTALLATION_REQUEST: "SND_IR: installation request",
@@ -31,37 +34,19 @@ _NAMES = {
 _STYLES = {"meter": "cyan", "E-meter": "green", "bench": "magenta"}
 
 
-def _status(word: int) -> str:
-    return ", ".join(mbus.status_names(word)) or "clear"
-
-
-def _reading(report: mbus.Report) -> str:
-    cold = "" if report.cold is None else f" (cold {report.cold})"
-    return f"{report.value} {report.unit}{cold} at {report.time:%H:%M}"
-
-
-def _versions(versions: dict[str, str]) -> str:
-    return " ".join(" ".join(versions.values()).split())
-
-
 def _describe(heard: Heard) -> str:
     if heard.kind is None:
         return f"a frame that the E-meter rejects: {heard.rejection}"
-    parts = []
-    if report := heard.report:
-        if report.value is not None:
-            parts.append(_reading(report))
-        if report.status is not None:
-            parts.append(f"status {_status(report.status)}")
-        if report.versions:
-            parts.append(_versions(report.versions))
-    return _NAMES[heard.kind] + (": " if parts else "") + "; ".join(parts)
+    said = logtext.content(heard.report) if heard.report else ""
+    return f"{_NAMES[heard.kind]}: {said}" if said else _NAMES[heard.kind]
 
 
 class Timeline:
     """Routine 5-minute frames are counted on the next hourly line, not listed."""
 
-    def __init__(self, console: Console, start: datetime) -> None:
+    def __init__(self, console: Console, start: datetime, e_meter: EMeter) -> None:
+        self._e_meter = e_meter
+        self._tenths_shown = 0
         self._console = console
         self._start = start
         self._day = ""
@@ -81,12 +66,13 @@ class Timeline:
             text = f"{item['event']}: {item.get('reason') or item['error']}"
             self._line(item["at_us"], "meter", text, style="red")
         elif item["event"] == "boot":
-            text = f"boots as {item['meter']}; its clock reads {item['clock']}"
+            text = f"boots {item['version']} as {item['meter']}; its clock reads {item['clock']}"
             self._line(item["at_us"], "meter", text)
         elif item["event"] == "clock":
             self._line(item["at_us"], "meter", f"steps its clock by {item['step_s']:+} s")
 
-    def summarise(self, summary: Summary, duration_us: int, elapsed_s: float) -> None:
+    def summarise(self, duration_us: int, elapsed_s: float) -> None:
+        summary, update = self._e_meter.summary, self._e_meter.update
         counts = ", ".join(
             f"{summary.counts[kind]} {kind}" for kind in Kind if summary.counts[kind]
         )
@@ -100,10 +86,15 @@ class Timeline:
             "Bound": "yes" if summary.bound else "no",
             "Encrypted": "yes, mode 9" if summary.key_in_use else "no",
             "Equipment ID": summary.equipment_id or "not received",
-            "Versions": _versions(summary.versions) or "not read",
-            "Last reading": _reading(reading) if reading else "none",
-            "Status word": "not received" if summary.status is None else _status(summary.status),
+            "Versions": logtext.versions(summary.versions) or "not read",
+            "Last reading": logtext.reading(reading) if reading else "none",
+            "Status word": "not received"
+            if summary.status is None
+            else logtext.status(summary.status),
         }
+        if update:
+            outcome = "succeeded" if update.succeeded else "not finished"
+            rows["Update"] = f"failed: {update.failure}" if update.failure else outcome
         self._print(Text("\nSummary, as the E-meter saw it", "bold"))
         for name, value in rows.items():
             self._print(Text(f"  {name:17}{value}"))
@@ -113,9 +104,12 @@ class Timeline:
         if heard.kind is Kind.FIVE_MINUTE and not heard.happenings:
             self._unlisted += 1
             return
+        if not heard.happenings and (heard.reply_text or "").startswith("SND_UD2: update, block"):
+            self._progress(frame.start_us)
+            return
         notes = [] if heard.counter is None else [f"counter {heard.counter}"]
         if heard.kind in (Kind.HOURLY, Kind.DAILY) and heard.header:
-            notes.append("FAC offered" if heard.header.offers_window else "no credit")
+            notes.append("FAC offered" if heard.header.offers_window else "no window")
             notes.append(f"after {self._unlisted} 5-minute frames")
             self._unlisted = 0
         style = "red" if heard.kind is None else "yellow" if heard.kind is Kind.PUSH else ""
@@ -124,6 +118,17 @@ class Timeline:
             self._line(frame.end_us, "E-meter", f"({happening})", style="bold")
         if heard.reply_text:
             self._line(frame.end_us, "E-meter", heard.reply_text)
+
+    def _progress(self, at_us: int) -> None:
+        """A bar at each tenth of the transfer stands for its blocks."""
+        update = self._e_meter.update
+        tenths = 10 * (update.blocks_sent + 1) // update.blocks_total if update else 0
+        if update and tenths != self._tenths_shown:
+            self._tenths_shown = tenths
+            bar = "#" * 3 * tenths + "." * 3 * (10 - tenths)
+            self._line(
+                at_us, "E-meter", f"[{bar}] block {update.blocks_sent + 1} of {update.blocks_total}"
+            )
 
     def _line(self, at_us: int, who: str, text: str, note: str = "", style: str = "") -> None:
         day, time = f"{self._start + timedelta(microseconds=at_us):%Y-%m-%d %H:%M:%S}".split()

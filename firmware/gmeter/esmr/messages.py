@@ -32,9 +32,9 @@ class Message:
     ) -> None:
         self.kind = kind
         self.mode = "C" if kind == FIVE_MINUTE else "T"
-        self._cc_field = cc_field
+        self.cc_field = cc_field
         ci_field = telegram.CI_SHORT_EMPTY if kind == ACK else telegram.CI_RESPONSE
-        self._head = bytes((ci_field, access, rssi))
+        self.head = bytes((ci_field, access, rssi))
         self.data = data
         self.frame = b""
         self.counter = 0  # None was used in mode 0.
@@ -44,18 +44,18 @@ class Message:
         if self.frame and self.counter == keys.counter:
             return
         if keys.gcm is None:
-            transport = self._head + _MODE_0 + self.data
+            transport = self.head + _MODE_0 + self.data
         elif keys.exhausted:
             # No data may go out in the clear (§6.4), but the key change that is the way out
             # (§6.5.1) needs a frame to follow.
-            transport = self._head + _MODE_0
+            transport = self.head + _MODE_0
         else:
             self.counter = keys.counter = keys.counter + 1
             transport = mode9.seal(
-                keys.gcm, config.short_id, aad, self._head, self.counter, self.data
+                keys.gcm, config.short_id, aad, self.head, self.counter, self.data
             )
         c_field = _C_FIELDS.get(self.kind, telegram.SND_NR)
-        whole = telegram.build(c_field, config.address, self._cc_field, transport)
+        whole = telegram.build(c_field, config.address, self.cc_field, transport)
         self.frame = frame.to_format_b(whole) if self.mode == "C" else frame.to_format_a(whole)
 
 

@@ -4,7 +4,7 @@ import click
 
 from gmeter_host.errors import InputError, RunError
 
-from . import decode, simulation, vendor
+from . import decode, hardware, simulation, vendor
 
 
 class _Group(click.Group):
@@ -22,6 +22,10 @@ class _Group(click.Group):
         simulation.new,
         simulation.sim,
         simulation.link,
+        hardware.boards,
+        hardware.flash,
+        hardware.console,
+        hardware.selftest,
         decode.decode,
         vendor.image,
         vendor.key,

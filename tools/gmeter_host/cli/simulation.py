@@ -12,10 +12,11 @@ from rich.console import Console
 
 from gmeter_host import interpreter, meterfile, scenario, trace
 from gmeter_host import link as link_protocol
-from gmeter_host.bench import Bench, demo_meter
+from gmeter_host.bench import Bench, Exchange, demo_meter
 from gmeter_host.errors import InputError
 from gmeter_host.simulator import DEFAULT_START, RADIOS, Event, simulate
 from gmeter_host.timeline import Timeline
+from gmeter_host.vendor import Vendor
 
 _PATH = click.Path(path_type=Path)
 
@@ -68,6 +69,9 @@ def new(file: Path) -> None:
 @_start
 @_radio
 @_trace
+@click.option(
+    "--iq", "iq_path", type=_PATH, help="Write each burst to a .cu8 file in this directory."
+)
 def sim(
     name: str,
     meter_path: Path | None,
@@ -76,6 +80,7 @@ def sim(
     start: datetime,
     radio: str,
     trace_path: Path | None,
+    iq_path: Path | None,
 ) -> None:
     """Run the firmware against the virtual E-meter.
 
@@ -83,9 +88,15 @@ def sim(
     """
     script = scenario.load(name)
     meter = meterfile.load(meter_path) if meter_path else demo_meter(seed)
+    meter = Vendor(seed).equip(meter, script)
     if hours is not None and not (math.isfinite(hours) and 0 < hours < scenario.MAX_HOURS):
         raise InputError(f"--hours must be above 0 and below {scenario.MAX_HOURS}")
     end_us = round((script.hours if hours is None else hours) * 3.6e9)
+    recorder = None
+    if iq_path:
+        from gmeter_host.iq import Recorder  # NumPy is slow to import.
+
+        recorder = Recorder(iq_path)
     found, began = _find_interpreter(), time.monotonic()
     with (
         trace.recording(trace_path, meter, start) as record,
@@ -93,13 +104,17 @@ def sim(
     ):
         click.echo(script.description or name)
         click.echo(f"The firmware runs in {simulator.describe_interpreter()}, radio: {radio}.")
-        timeline = Timeline(Console(highlight=False), start)
         bench = Bench(simulator, meter, start, seed)
+        timeline = Timeline(Console(highlight=False), start, bench.e_meter)
         for item in bench.play(script, end_us):
             timeline.show(item)
             if isinstance(item, dict):
                 record(item)
-    timeline.summarise(bench.e_meter.summary, end_us, time.monotonic() - began)
+            elif recorder and isinstance(item, Exchange):
+                recorder.from_meter(item.frame.burst)
+                if item.reply:
+                    recorder.to_meter(item.reply)
+    timeline.summarise(end_us, time.monotonic() - began)
     if bench.e_meter.summary.rejected:
         sys.exit(1)
 

@@ -83,7 +83,12 @@ class Updater:
             elif progress.state != update.VALIDATING:
                 self._enter(update.VALIDATING)
         except UpdateError as error:
-            self._fail(*error.args)
+            self.fail(*error.args)
+
+    def fail(self, code: int, reason: str) -> None:
+        self._progress.error = code
+        self.has_failed = code not in (update.BLOCK_SIZE_ERROR, update.INCOMPLETE)
+        self._meter.log("update", state=self._progress.state_name, error=code, reason=reason)
 
     def deadline_us(self) -> int:
         """Return when there is next something for `work` to do."""
@@ -198,13 +203,8 @@ class Updater:
             self._forget_image(state)
         else:
             self._enter(state)
-        self._fail(code, reason)
+        self.fail(code, reason)
         self._meter.set_status(status.UPDATE_FAILED, self._now_us)
-
-    def _fail(self, code: int, reason: str) -> None:
-        self._progress.error = code
-        self.has_failed = code not in (update.BLOCK_SIZE_ERROR, update.INCOMPLETE)
-        self._meter.log("update", state=self._progress.state_name, error=code, reason=reason)
 
     def _enter(self, state: int) -> None:
         self._progress.state, self._progress.error = state, 0

@@ -1,0 +1,170 @@
+"""The meter as the loop sees it while faults may be armed."""
+
+from micropython import const
+
+from ..esmr import update
+from ..esmr.messages import DAILY, HOURLY, Message, Transmission
+from ..esmr.schedule import Job
+from . import forge
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..esmr.meter import Meter
+    from ..esmr.update.payload import Payload
+
+RAW = "raw"
+_ON_FRAMES = ("drop", "replay", "bad-crc", "bad-tag", "wrong-key", "plain", "version", "no-fac")
+_NEED_MODE_9 = ("bad-tag", "wrong-key", "plain")
+_CLEARANCE_US = const(300_000)  # What a raw frame and its window may take
+
+
+class Fault:
+    def __init__(self, name: str, argument: int, count: int, kind: str | None) -> None:
+        self.name = name
+        self.argument = argument
+        self.count = count  # How many more times it strikes
+        self.kind = kind  # The only kind of message that it strikes
+
+    def fits(self, kind: str) -> bool:
+        return self.kind in (None, kind) or (self.kind == HOURLY and kind == DAILY)
+
+
+def _stand_in(kind: str, mode: str, frame: bytes, original: Message | None) -> Message:
+    message = Message(kind, None, 0, 0, original.data if original else b"")
+    message.mode, message.frame = mode, frame
+    message.counter = original.counter if original else 0
+    return message
+
+
+class Saboteur:
+    def __init__(self, meter: "Meter") -> None:
+        self._meter = meter
+        self.armed: dict[str, Fault] = {}
+        self._raw: Message | None = None
+        self._pending: Fault | None = None  # It has spoiled the frame that is on its way out.
+        self._earlier: dict[str, Message] = {}  # The last sound message in each mode
+        updater: Any = meter.updater
+        self._request, updater.request = updater.request, self._on_update_request
+        self._switch, updater.switch = updater.switch, self._on_switch
+
+    def __getattr__(self, name: str) -> "Any":
+        return getattr(self._meter, name)
+
+    def send_raw(self, mode: str, frame: bytes) -> None:
+        self._raw = _stand_in(RAW, mode, frame, None)
+
+    def deadline_us(self, now_us: int) -> int:
+        return now_us if self._raw_can_go(now_us) else self._meter.deadline_us(now_us)
+
+    def poll(self, now_us: int) -> Transmission | None:
+        self._pending = None
+        if self._raw and self._raw_can_go(now_us):
+            message, self._raw = self._raw, None
+            self._pending = Fault(RAW, 0, 1, None)
+            return Transmission(message, Job(RAW, now_us, now_us), listens=message.mode == "T")
+        self._delay(now_us)
+        transmission = self._meter.poll(now_us)
+        fault = self._fault_for(transmission.message) if transmission else None
+        if transmission is None or fault is None:
+            return transmission
+        message = transmission.message
+        if fault.name == "drop":
+            self._strike(fault, message.kind)
+            at_us = transmission.at_us or now_us
+            self._meter.sent(transmission, at_us, at_us)
+            self._meter.done()
+            return None
+        if fault.name == "replay":
+            message = self._earlier[message.mode]
+            frame = message.frame
+        else:
+            frame = forge.spoiled(fault.name, fault.argument, message, self._meter.state)
+        stand_in = _stand_in(message.kind, message.mode, frame, message)
+        stand_in.counter = transmission.message.counter
+        transmission.message = stand_in
+        transmission.listens &= fault.name != "no-fac"
+        self._pending = fault
+        return transmission
+
+    def defer(self, transmission: Transmission, now_us: int) -> bool:
+        return transmission.message.kind != RAW and self._meter.defer(transmission, now_us)
+
+    def failed(self, transmission: Transmission, now_us: int, *, may_have_left: bool) -> None:
+        if transmission.message.kind != RAW:
+            self._meter.failed(transmission, now_us, may_have_left=may_have_left)
+
+    def sent(self, transmission: Transmission, start_us: int, end_us: int) -> None:
+        message = transmission.message
+        if self._pending:
+            self._strike(self._pending, message.kind)
+        else:
+            self._earlier[message.mode] = _stand_in(
+                message.kind, message.mode, message.frame, message
+            )
+        self._meter.sent(transmission, start_us, end_us)
+
+    def receive(self, transmission: Transmission, frame: bytes, rssi_dbm: int, now_us: int) -> None:
+        ignore = self.armed.get("ignore")
+        if ignore and ignore.fits(transmission.message.kind):
+            self._strike(ignore, transmission.message.kind)
+            self._meter.log("dropped", reason="fault: ignore")
+            return
+        refuse = self.armed.get("refuse-key")
+        spoiled = forge.spoiled_key_change(frame) if refuse else None
+        if refuse and spoiled:
+            self._strike(refuse, None)
+        self._meter.receive(transmission, spoiled or frame, rssi_dbm, now_us)
+
+    def _raw_can_go(self, now_us: int) -> bool:
+        return bool(self._raw) and self._meter.deadline_us(now_us) - now_us > _CLEARANCE_US
+
+    def _delay(self, now_us: int) -> None:
+        late, job = self.armed.get("late"), self._meter.schedule.next_job(now_us)
+        is_due = job.boundary_s is not None and job.due_us <= now_us < job.window_end_us
+        if late and is_due and late.fits(job.kind):
+            self._strike(late, job.kind)
+            job.due_us = job.window_end_us + 1_000_000 * (late.argument + 1)
+
+    def _fault_for(self, message: Message) -> Fault | None:
+        for name in _ON_FRAMES:
+            fault = self.armed.get(name)
+            if not fault or not fault.fits(message.kind):
+                continue
+            cannot = (
+                (name in _NEED_MODE_9 and not message.counter)
+                or (name == "replay" and message.mode not in self._earlier)
+                or (name == "no-fac" and message.kind not in (HOURLY, DAILY))
+            )
+            if not cannot:
+                return fault
+        return None
+
+    def _on_update_request(self, code: int, data: bytes, now_us: int) -> None:
+        updater, armed = self._meter.updater, self.armed
+        if "update-error" in armed:
+            updater.fail(self._strike(armed["update-error"], None), "fault: update-error")
+        elif "lose-block" in armed and code == update.SEND_DATA:
+            self._strike(armed["lose-block"], None)
+        elif "block-size" in armed and code == update.START and len(data) == 5:
+            size = min(self._strike(armed["block-size"], None), data[4])
+            self._request(code, data[:4] + bytes((size,)), now_us)
+            if size < data[4] and not self._meter.state.update.error:
+                updater.fail(update.BLOCK_SIZE_ERROR, "fault: block-size")
+        else:
+            self._request(code, data, now_us)
+
+    def _on_switch(self, payload: "Payload") -> None:
+        if "fail-activation" in self.armed:
+            self._strike(self.armed["fail-activation"], None)
+        else:
+            self._switch(payload)
+
+    def _strike(self, fault: Fault, kind: str | None) -> int:
+        """Count and log one occurrence, and return the fault's argument."""
+        fault.count -= 1
+        if not fault.count and self.armed.get(fault.name) is fault:
+            del self.armed[fault.name]
+        self._meter.log("fault", name=fault.name, kind=kind)
+        return fault.argument

@@ -1,0 +1,90 @@
+"""Runs in MicroPython, before its REPL: gives it a board's `machine`, and runs main.py as one does.
+
+Time is virtual while the firmware works, and real, times `speed`, while it sleeps. What a reset
+leaves alone is kept in files beside the flash directory.
+"""
+
+import builtins
+import json
+import os
+import select
+import sys
+import time
+
+sys.path[0] = ""
+with open("../options.json") as _file:
+    _options = json.load(_file)
+
+
+def _note(name, text=""):
+    with open("../note", "w") as file:
+        file.write(text)
+    os.rename("../note", "../" + name)
+
+
+def _power_up(options, time, select, os, real_print):
+    sys.path.append(options["package"])
+    from world.board import Board
+    from world.modules import Module
+    from world.timekeeper import Timekeeper
+
+    sys.path.pop()
+    air = open("../to-air", "wb"), open("../from-air", "rb")  # noqa: SIM115
+
+    def on_burst(burst):
+        from world.air import Burst
+
+        fields = [burst.start_us, burst.end_us, burst.carrier_hz, burst.level_dbm]
+        fields += [burst.chips.hex(), burst.chip_count, burst.chip_rate, burst.deviation_hz]
+        air[0].write(json.dumps([board.time.gmtime(), fields]) + "\n")
+        reply = json.loads(air[1].readline())
+        keeper.air.forget_before(keeper.now_us)
+        if reply:
+            reply[4] = bytes.fromhex(reply[4])
+            keeper.air.add(Burst(*reply))
+
+    class Poll:
+        def __init__(self):
+            self._poll = select.poll()
+            self.register = self._poll.register
+
+        def poll(self, timeout_ms):
+            started = time.ticks_us()
+            ready = self._poll.poll(timeout_ms // options["speed"])
+            passed_us = time.ticks_diff(time.ticks_us(), started) * options["speed"]
+            keeper.spend(min(passed_us, 1000 * timeout_ms) if ready else 1000 * timeout_ms)
+            return ready
+
+    def reset():
+        _note("rtc", json.dumps(board.time.gmtime()))
+        _note("reset")
+        time.sleep(60)
+
+    def start_watchdog(timeout):
+        _note("watchdog")
+        return Module(feed=lambda: _note("watchdog"))
+
+    keeper = Timekeeper(on_burst)
+    board = Board(keeper, options, None, real_print)
+    board.install(options["reset_cause"])
+    del sys.modules["board"]
+    machine = sys.modules["machine"]
+    machine.reset, machine.WDT = reset, start_watchdog
+    if "rtc" in os.listdir(".."):
+        with open("../rtc") as file:
+            fields = json.load(file)
+        machine.RTC().datetime(fields[:3] + [0] + fields[3:])
+    sys.modules["select"] = Module(poll=Poll, POLLIN=select.POLLIN)
+    stand_in = sys.modules["os"]
+    for name in dir(os):
+        if name not in ("__class__", "sync") and not hasattr(stand_in, name):
+            setattr(stand_in, name, getattr(os, name))
+    if "free_bytes" in options:
+        stand_in.statvfs = lambda path: (512, 512, 0, 0, options["free_bytes"] // 512)
+
+
+if not _options.get("bare"):
+    _power_up(_options, time, select, os, builtins.print)
+if "main.py" in os.listdir():
+    with open("main.py") as _file:
+        exec(_file.read())

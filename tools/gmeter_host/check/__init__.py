@@ -1,0 +1,1 @@
+"""Judging an E-meter from what the gas meter heard."""

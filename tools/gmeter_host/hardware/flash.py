@@ -1,0 +1,168 @@
+"""Putting the firmware, a board file and a meter file on a board."""
+
+import hashlib
+from collections.abc import Callable
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+from gmeter_host import compiler, resources
+from gmeter_host.boards import Board
+from gmeter_host.errors import InputError, RunError
+from gmeter_host.meterfile import MeterFile
+
+from .repl import Repl
+
+_SLOTS = ("slot-a", "slot-b")
+_SPARE_BYTES = 6_000  # For the state, which is there twice while it is saved
+_HELPERS = """
+import hashlib, json
+def _read(name):
+    if name not in os.listdir():
+        return b""
+    with open(name, "rb") as file:
+        return file.read()
+def _digest(path):
+    with open(path, "rb") as file:
+        return hashlib.sha256(file.read()).digest()
+def _remove(path):
+    if "/" in path or path in os.listdir():
+        if os.stat(path)[0] & 0x4000:
+            for name in os.listdir(path):
+                _remove(path + "/" + name)
+            os.rmdir(path)
+        else:
+            os.remove(path)
+def _used(path, unit):
+    if not os.stat(path)[0] & 0x4000:
+        return -os.stat(path)[6] // unit * -unit
+    return unit + sum([_used(path + "/" + name, unit) for name in os.listdir(path)])
+def _identity():
+    try:
+        state = json.loads((_read("state") or _read("state.new")).split(b"\\n", 1)[1])
+        key = json.loads(_read("meter.json") or '{"keys": {"default": ""}}')["keys"]["default"]
+        return state["identity"], key and hashlib.sha256(key.encode()).digest()
+    except (ValueError, IndexError, KeyError):
+        return None
+"""
+
+
+class Flasher:
+    """The new code goes beside the old, and the switch comes last: a failure leaves a meter."""
+
+    def __init__(self, repl: Repl, board: Board, meter: MeterFile) -> None:
+        self._repl = repl
+        self._board = board
+        self._meter = meter
+        self._unit = 1
+        self._erases_state = False
+        self._running: str | None = None
+        self._sequence = 0
+        self._directory = _SLOTS[0]
+        self._files: dict[str, bytes] = {}
+        self.overwrites_old_code = False
+
+    def prepare(self, *, replace_identity: bool) -> str:
+        """Check the board and compile, changing nothing. Return what is on it."""
+        repl, board = self._repl, self._board
+        build = repl.check_build(board)
+        if not compiler.can_run(build.arch or "", board.arch):
+            raise InputError(
+                f"this is no {board.title}: its processor is {build.arch}, not {board.arch}"
+            )
+        if board.has_watchdog:
+            repl.take_over_watchdog()
+        repl.run(_HELPERS)
+        self._check_identity(replace_identity)
+        if slot := repl.evaluate("(_read('slot.good') or _read('slot')).decode().split()"):
+            self._sequence, self._running = int(slot[0]), slot[1]
+            self._directory = _SLOTS[self._running == _SLOTS[0]]
+        self._files = compiler.compile_firmware(board.arch, [board.radio])
+        self._check_space()
+        return f"MicroPython {'.'.join(map(str, build.version))} on {build.machine}"
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, [*self._files.values(), *self._top_files().values()]))
+
+    def write(self, advance: Callable[[int], None]) -> None:
+        repl = self._repl
+        self._remove("slot.new", "slot.trial", self._directory)
+        if self.overwrites_old_code and self._running:
+            self._remove("main.py", self._running)
+        directories = {name.rpartition("/")[0] for name in self._files}
+        for directory in sorted({""} | directories):
+            repl.run(f"os.mkdir({f'{self._directory}/{directory}'.rstrip('/')!r})")
+        for name, content in self._files.items():
+            self._copy(f"{self._directory}/{name}", content, advance)
+        top_files = self._top_files()
+        for name, content in top_files.items():
+            self._copy(name + ".part", content, advance)
+        erased = ("state", "state.new") if self._erases_state else ()
+        repl.run(
+            f"for name in {erased!r}: _remove(name)\n"
+            f"for name in {list(top_files)!r}: os.rename(name + '.part', name)\n"
+            "if hasattr(os, 'sync'): os.sync()"
+        )
+
+    def set_clock_and_start(self) -> None:
+        now = datetime.now(UTC)
+        fields = (now.year, now.month, now.day, now.isoweekday(), now.hour, now.minute, now.second)
+        self._repl.run(f"import machine; machine.RTC().datetime({(*fields, 0)!r})")
+        self._repl.reset()
+
+    def _top_files(self) -> dict[str, bytes]:
+        slot = f"{self._sequence + 1} {self._directory} {version('gmeter')}\n"
+        return {
+            "meter.json": self._meter.to_json().encode(),
+            "board.py": self._board.source.encode(),
+            "slot.good": slot.encode(),
+            "main.py": (resources.FIRMWARE / "main.py").read_bytes(),
+        }
+
+    def _check_identity(self, replace_identity: bool) -> None:
+        stored = self._repl.evaluate("_identity()")
+        key_hash = hashlib.sha256(self._meter.keys["default"].encode()).digest()
+        if stored is None or (stored[0] == self._meter.identity and stored[1] in ("", key_hash)):
+            return
+        if not replace_identity:
+            other = " with another default key" if stored[0] == self._meter.identity else ""
+            raise InputError(
+                f"the board is meter {stored[0]}{other}; to erase its keys, counter and binding"
+                " and make it this one, add --replace-identity"
+            )
+        self._erases_state = True
+
+    def _check_space(self) -> None:
+        repl = self._repl
+        _, self._unit, _, _, free = repl.evaluate("os.statvfs('.')[:5]")
+        contents = [*self._files.values(), *self._top_files().values()]
+        directories = 1 + len({name.rpartition("/")[0] for name in self._files})
+        units = sum(-(-len(content) // self._unit) for content in contents) + 2 * directories
+        needed = units * self._unit + _SPARE_BYTES
+        available = free * self._unit + self._used(self._directory)
+        self.overwrites_old_code = needed > available
+        if self._running:
+            available += self._used(self._running)
+        if needed > available:
+            raise InputError(
+                f"the firmware needs {needed // 1024} KiB of flash, and the board has"
+                f" {available // 1024} KiB to spare: remove other files with `mpremote rm`"
+            )
+
+    def _used(self, name: str) -> int:
+        return int(
+            self._repl.evaluate(f"{name!r} in os.listdir() and _used({name!r}, {self._unit})")
+        )
+
+    def _remove(self, *names: str) -> None:
+        for name in names:  # Deleting a slot from littlefs takes seconds.
+            self._repl.run(f"_remove({name!r})", timeout_s=25)
+
+    def _copy(self, name: str, content: bytes, advance: Callable[[int], None]) -> None:
+        self._repl.transport.fs_writefile(
+            name, content, progress_callback=lambda *_: self._repl.keep_alive()
+        )
+        digest = self._repl.evaluate(f"_digest({name!r})")
+        if digest != hashlib.sha256(content).digest():
+            raise RunError(f"{name} was damaged on its way to the board: try another USB cable")
+        advance(len(content))

@@ -1,0 +1,161 @@
+"""Does this board work? Known answers and measurements, each against its budget."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec, utils
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+from gmeter_host import boards, compiler, mbus
+from gmeter_host.boards import Board
+
+from .repl import Repl
+
+_ONBOARD = Path(__file__).parent / "onboard" / "selftest.py"
+_SLOW_S = 60
+_SLOW_CHIP = "run the processor at full speed (CPU_HZ), or use a faster board"
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    measured: str
+    passed: bool | None  # None: not tried
+    advice: str = ""
+
+
+@dataclass(frozen=True)
+class _Budget:
+    name: str
+    limit: int
+    unit: str
+    advice: str
+    is_minimum: bool = False
+
+    def judge(self, value: int) -> Result:
+        passed = value >= self.limit if self.is_minimum else value <= self.limit
+        bound = "at least" if self.is_minimum else "at most"
+        measured = f"{value} {self.unit} ({bound} {self.limit})"
+        return Result(self.name, measured, passed, "" if passed else self.advice)
+
+
+# An answer is sealed and the heap collected in the 35 ms before its slot.
+_BUDGETS = {
+    "seal_us": _Budget("Sealing time", 15_000, "us", _SLOW_CHIP),
+    "collect_us": _Budget("Collection pause", 15_000, "us", "use a build without SPIRAM"),
+    "free_heap": _Budget(
+        "Free heap", 32_768, "bytes", "freeze the firmware with manifest.py", is_minimum=True
+    ),
+    "spi_us": _Budget("SPI transaction", 250, "us", _SLOW_CHIP),
+    # The chip itself then needs up to 0.2 ms more, of the 2 ms that there are.
+    "turnaround_us": _Budget("Turnaround", 1_800, "us", _SLOW_CHIP),
+    "noise_dbm": _Budget(
+        "Noise floor", -90, "dBm", "move away from USB 3 ports, chargers and LTE modems"
+    ),
+}
+
+
+def _known_answers() -> dict[str, tuple[list[bytes], bytes]]:
+    """Each routine's input, and its output by the host's own codec or by `cryptography`."""
+    data = b"".join(hashlib.sha256(bytes([block])).digest() for block in range(5))
+    telegram = bytes([len(data) - 1]) + data[1:]
+    frame_a, frame_b = mbus.add_format_a(telegram), mbus.add_format_b(telegram)
+    key, iv, aad = data[:16], data[16:28], data[28:48]
+    sealed = AESGCM(key).encrypt(iv, data, aad)
+    signer = ec.derive_private_key(int.from_bytes(key), ec.SECP256R1())
+    r, s = utils.decode_dss_signature(signer.sign(data, ec.ECDSA(hashes.SHA256())))
+    point = signer.public_key().public_bytes(
+        serialization.Encoding.X962, serialization.PublicFormat.UncompressedPoint
+    )
+    block = Cipher(algorithms.AES(key), modes.ECB()).encryptor().update(data)
+    return {
+        "CRC, format A": ([telegram], frame_a),
+        "CRC, format B": ([telegram], frame_b),
+        "CRC check": ([frame_a], telegram),
+        "3-of-6": ([frame_a], frame_a),
+        "mode C chips": ([frame_b], frame_b),
+        "Manchester": ([mbus.encode_downlink(frame_a)[0][6:]], frame_a),
+        "AES stand-in": ([key, data], block),
+        "GCM seal": ([key, iv, aad, data], sealed),
+        "GCM open": ([key, iv, aad, sealed], data),
+        "GCM forgery": ([key, iv, aad, sealed[:-1] + bytes([sealed[-1] ^ 0x80])], b""),
+        "P-256": ([point, hashlib.sha256(data).digest(), r.to_bytes(32) + s.to_bytes(32)], b"\1"),
+    }
+
+
+def _is_right(name: str, output: bytes, expected: bytes) -> bool:
+    try:
+        if name in ("3-of-6", "mode C chips"):
+            return mbus.decode_uplink(output, 8 * len(output))[1] == expected
+    except mbus.MBusError:
+        return False
+    return output == expected
+
+
+def run(repl: Repl, board: Board | None) -> Iterator[Result]:
+    """The code is served from the host, so the board's flash stays as it is."""
+    build = repl.check_build(board)
+    yield Result("MicroPython", f"{'.'.join(map(str, build.version))}, {build.arch}", True)
+    files = repl.files()
+    with tempfile.TemporaryDirectory(prefix="gmeter-") as name:
+        directory = Path(name)
+        if board is None and "board.py" in files:
+            (directory / "board.py").write_bytes(repl.transport.fs_readfile("board.py"))
+            board = boards.load(str(directory / "board.py"))
+        settings = {}
+        if "meter.json" in files:
+            repl.run("import json")
+            settings = repl.evaluate("json.load(open('meter.json')).get('radio', {})")
+        if board and board.has_watchdog:
+            repl.take_over_watchdog()
+        _stage(directory, build.arch or "", board)
+        repl.transport.mount_local(name)
+        repl.run("_path = sys.path[:]; sys.path[:] = ['']")
+        try:
+            yield from _tests(repl, board, settings)
+        finally:
+            repl.run("sys.path[:] = _path; sys.modules.pop('gmeter_selftest', None)")
+            repl.transport.umount_local()
+    repl.leave()
+
+
+def _stage(directory: Path, arch: str, board: Board | None) -> None:
+    files = compiler.compile_firmware(arch, [board.radio] if board else [])
+    files["gmeter_selftest.py"] = _ONBOARD.read_bytes()
+    if board:
+        files["board.py"] = board.source.encode()
+    for name, content in files.items():
+        (directory / name).parent.mkdir(parents=True, exist_ok=True)
+        (directory / name).write_bytes(content)
+
+
+def _tests(repl: Repl, board: Board | None, settings: dict[str, Any]) -> Iterator[Result]:
+    def call(code: str) -> str:
+        return repl.run(f"gmeter_selftest.{code}", timeout_s=_SLOW_S)
+
+    for module in ("wmbus.chips", "crypto.gcm", "esmr.dialogue", "esmr.state", "esmr.meter"):
+        repl.run(f"import gmeter.{module}", timeout_s=_SLOW_S)  # In parts, for the watchdog.
+    repl.run("import gmeter_selftest", timeout_s=_SLOW_S)
+    if board:
+        radio = json.loads(call(f"radio({settings!r})"))
+        name, error = f"Radio ({board.radio.upper()})", radio.pop("error", "")
+        found = "found" if radio.pop("found", False) else "not found"
+        yield Result(name, found, not error, error)
+        yield from (_BUDGETS[key].judge(radio[key]) for key in _BUDGETS if key in radio)
+    else:
+        yield Result("Radio", "not tried", None, "flash the board first, or name it with --board")
+
+    for name, (arguments, expected) in _known_answers().items():
+        passed = _is_right(name, bytes.fromhex(call(f"answer({name!r}, {arguments!r})")), expected)
+        advice = "viper code is wrong on this build: try another MicroPython release, and tell us"
+        yield Result(name, "right" if passed else "wrong", passed, "" if passed else advice)
+    figures = json.loads(call("processor()"))
+    yield Result("AES", "cryptolib" if figures.pop("has_cryptolib") else "the viper stand-in", True)
+    yield from (_BUDGETS[key].judge(figures[key]) for key in _BUDGETS if key in figures)

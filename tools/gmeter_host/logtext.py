@@ -1,0 +1,84 @@
+"""The meter's log events, as lines for people."""
+
+from contextlib import suppress
+
+from . import mbus
+from .simulator import Event
+
+_C_NAMES = {
+    getattr(mbus, name): name
+    for name in (
+        *("ACK", "CNF_IR", "RSP_UD", "SND_NKE", "SND_UD2"),
+        *("SND_NR", "SND_IR", "SND_UD", "REQ_UD2"),
+    )
+}
+
+
+def printable(text: str) -> str:
+    """Nothing from the air or a serial port may steer the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def reading(report: mbus.Report) -> str:
+    cold = "" if report.cold is None else f" (cold {report.cold})"
+    return f"{report.value} {report.unit}{cold} at {report.time:%H:%M}"
+
+
+def status(word: int) -> str:
+    return ", ".join(mbus.status_names(word)) or "clear"
+
+
+def versions(texts: dict[str, str]) -> str:
+    return " ".join(" ".join(texts.values()).split())
+
+
+def content(report: mbus.Report) -> str:
+    parts = []
+    if report.value is not None and report.time:
+        parts.append(reading(report))
+    if report.status is not None:
+        parts.append(f"status {status(report.status)}")
+    if report.update_status:
+        parts.append(f"update {report.update_status}")
+    if report.update_bitmap is not None:
+        parts.append(f"{int.from_bytes(report.update_bitmap).bit_count()} blocks have arrived")
+    if report.versions:
+        parts.append(versions(report.versions))
+    return "; ".join(parts)
+
+
+def _frame(event: Event) -> str:
+    strip = mbus.strip_format_b if event["mode"] == "C" else mbus.strip_format_a
+    frame = bytes.fromhex(event["frame"])
+    try:
+        header = mbus.parse_telegram(strip(frame)).header
+    except mbus.MBusError as error:
+        return f"{len(frame)} bytes: {error}"
+    parts = [
+        f"{_C_NAMES.get(header.c, f'C {header.c:02X}h')} in mode {event['mode']}",
+        f"access {header.access}",
+        "unencrypted" if header.counter is None else f"counter {header.counter}",
+    ]
+    if "rssi_dbm" in event:
+        parts += [f"from {header.sender}", f"{event['rssi_dbm']} dBm"]
+    return ", ".join(parts + ["window follows"] * header.offers_window)
+
+
+def _text(event: Event) -> str:
+    with suppress(KeyError, TypeError, ValueError, mbus.MBusError):  # Then all its fields will do.
+        match event["event"]:
+            case "tx" | "rx":
+                return _frame(event)
+            case "sent":
+                said = content(mbus.parse_report(bytes.fromhex(event["data"])))
+                return f"{event['kind']}: {said}" if said else str(event["kind"])
+            case "command":
+                return str(event["kind"]) + " (a repetition)" * bool(event["repeated"])
+            case "text":
+                return str(event["text"])
+    fields = sorted(item for item in event.items() if item[0] not in ("event", "at_us"))
+    return ", ".join(f"{name}: {value}" for name, value in fields)
+
+
+def describe(event: Event) -> str:
+    return printable(f"{event['event']:8} {_text(event)}")
