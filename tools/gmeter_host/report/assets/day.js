@@ -1,0 +1,111 @@
+// One day: a lane for each kind of traffic, and the same as a list.
+
+const LANES = ["5-minute", "Hourly and daily", "Push and other", "Answers", "E-meter", "FAC", "Log"];
+const LANE_HEIGHT = 22;
+const TX_LANES = new Map([
+  ["five-minute", "5-minute"],
+  ["hourly", "Hourly and daily"],
+  ["daily", "Hourly and daily"],
+  ["response", "Answers"],
+  ["ack", "Answers"],
+]);
+
+const days = new Map(); // Entries, by the midnight before them.
+const chosenDayMs = () => Number(byId("day-choice").value);
+const laneY = (lane) => (LANES.indexOf(lane) + 0.5) * LANE_HEIGHT;
+
+function laneOf(entry) {
+  if (entry.source === "tx") return TX_LANES.get(entry.kind) ?? "Push and other";
+  return entry.source === "rx" ? "E-meter" : "Log";
+}
+
+function bar(style, fromX, toX, y, tip, href) {
+  const box = { x: fromX - 1, y: y - 7, width: Math.max(toX - fromX, 0) + 2, height: 14, rx: 1 };
+  const shape = svg("rect", { class: `mark ${style}`, ...box }, svg("title", {}, tip));
+  return href ? svg("a", { href, tabindex: -1 }, shape) : shape;
+}
+
+/** Of entries that would cover each other, one is drawn: a problem, if there is any. */
+function marks(dayEntries, x) {
+  const drawn = new Map();
+  for (const entry of dayEntries) {
+    const spot = `${laneOf(entry)} ${Math.round(x(entry.ms))}`;
+    if (!drawn.has(spot) || entry.problem) drawn.set(spot, entry);
+  }
+  const problemsLast = [...drawn.values()].sort((a, b) => !!a.problem - !!b.problem);
+  return problemsLast.map((entry) => {
+    const tip = `${timeText(entry.ms)} ${titleOf(entry)} ${contentOf(entry)}`;
+    const href = isFrame(entry) && hrefOf(entry);
+    return bar(styleOf(entry), x(entry.ms), x(entry.ms), laneY(laneOf(entry)), tip, href);
+  });
+}
+
+function facBars(dayMs, x) {
+  return trace.facs.flatMap((fac, place) => {
+    const [fromMs, toMs] = [entries[fac.first].ms, entries[fac.last].ms];
+    if (toMs < dayMs || fromMs >= dayMs + DAY_MS) return [];
+    const tip = `FAC ${place + 1}, ${timeText(fromMs)} to ${timeText(toMs)}`;
+    return bar("fac", x(fromMs), x(toMs), laneY("FAC"), tip, `#fac-${place + 1}`);
+  });
+}
+
+function drawLanes() {
+  const dayMs = chosenDayMs();
+  const x = timeScale(dayMs, dayMs + DAY_MS);
+  const bottom = LANES.length * LANE_HEIGHT;
+  const parts = [
+    timeAxis(dayMs, dayMs + DAY_MS, bottom),
+    ...LANES.map((lane) => rowLabel(lane, laneY(lane))),
+    ...facBars(dayMs, x),
+    ...marks(days.get(dayMs), x),
+  ];
+  replace(byId("day-lanes"), figure(bottom + 22, `Traffic on ${dateText(dayMs)}`, parts));
+}
+
+function logRow(entry) {
+  const title = isFrame(entry) ? html("a", { href: hrefOf(entry) }, titleOf(entry)) : titleOf(entry);
+  return html(
+    "tr",
+    {},
+    html("td", { class: "time" }, exactTimeText(entry.ms)),
+    html("td", { class: entry.source }, SENDERS[entry.source]),
+    html("td", {}, title),
+    html("td", entry.problem ? { class: "problem" } : {}, contentOf(entry)),
+  );
+}
+
+function drawLog() {
+  const all = byId("day-log").open ? days.get(chosenDayMs()) : [];
+  const listed = byId("day-routine").checked ? all : all.filter((entry) => !entry.routine);
+  replace(byId("day-rows"), listed.map(logRow));
+}
+
+function dayOption([dayMs, dayEntries]) {
+  const problems = dayEntries.filter((entry) => entry.problem).length;
+  const frames = count(dayEntries.filter(isFrame).length, "frame");
+  const label = `${dateText(dayMs)} · ${frames}${problems ? `, ${count(problems, "problem")}` : ""}`;
+  return html("option", { value: dayMs }, label);
+}
+
+function setUpDays(onChange) {
+  for (const entry of entries) {
+    const dayMs = Math.floor(entry.ms / DAY_MS) * DAY_MS;
+    if (!days.has(dayMs)) days.set(dayMs, []);
+    days.get(dayMs).push(entry);
+  }
+  const choice = byId("day-choice");
+  replace(choice, [...days].sort(([a], [b]) => a - b).map(dayOption));
+  const show = (step) => {
+    choice.selectedIndex += step;
+    byId("day-previous").disabled = choice.selectedIndex === 0;
+    byId("day-next").disabled = choice.selectedIndex === days.size - 1;
+    drawLanes();
+    drawLog();
+    onChange();
+  };
+  choice.onchange = () => show(0);
+  byId("day-previous").onclick = () => show(-1);
+  byId("day-next").onclick = () => show(1);
+  byId("day-log").ontoggle = byId("day-routine").onchange = drawLog;
+  show(0);
+}

@@ -1,0 +1,47 @@
+// The trace, as payload.py packed it.
+
+const payload = JSON.parse(byId("payload").textContent);
+
+function unpack(base64) {
+  const bytes = Uint8Array.from(atob(base64), (char) => char.charCodeAt(0));
+  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"))).json();
+}
+
+const trace = await unpack(payload.overview);
+const { entries } = trace;
+entries.forEach((entry, place) => {
+  entry.place = place;
+  entry.ms = trace.startMs + entry.us / 1000;
+});
+
+const batches = [];
+
+async function detailsOf(entry) {
+  const number = Math.floor(entry.place / payload.batchLength);
+  batches[number] ??= unpack(payload.batches[number]);
+  return (await batches[number])[entry.place % payload.batchLength];
+}
+
+const SENDERS = { tx: "Meter", rx: "E-meter", event: "Log" };
+const isFrame = (entry) => entry.source !== "event";
+const hrefOf = (entry) => `#frame-${entry.place}`;
+const titleOf = (entry) => entry.message ?? entry.kind;
+const styleOf = (entry) => (entry.problem ? "problem" : entry.source);
+
+function contentOf(entry) {
+  const namesItsKind = entry.source === "tx" && !["response", "ack"].includes(entry.kind);
+  return [namesItsKind && entry.kind, entry.text, entry.problem].filter(Boolean).join(" · ");
+}
+
+function neighbour(entry, step) {
+  let other = entries[entry.place + step];
+  while (other && !isFrame(other)) other = entries[other.place + step];
+  return other;
+}
+
+/** From the end of the meter's frame to the start of this one, if it is a reply. */
+function replyDelayText(entry) {
+  const before = entry.source === "rx" && neighbour(entry, -1);
+  if (before?.source !== "tx") return "";
+  return `${((entry.us - before.us - before.airUs) / 1000).toFixed(2)} ms`;
+}

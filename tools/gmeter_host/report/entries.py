@@ -1,0 +1,167 @@
+"""Read a trace into frames, events and FACs. It may come from a file, so no field is trusted."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from gmeter_host import logtext, mbus
+from gmeter_host.simulator import Event
+
+from . import wording
+
+_MAX_US = 100 * 366 * 86_400 * 10**6  # Within what a JavaScript number holds exactly.
+_FOLLOWS = {"sent": "tx", "command": "rx", "dropped": "rx"}
+_ENDS_A_FAC = {"boot": "restart", "power-cut": "power cut", "factory-reset": "factory reset"}
+_TROUBLE = ("dropped", "error", "fault", "skipped", "stopped")
+
+
+@dataclass(slots=True)
+class Entry:
+    """A frame, with what the meter logged about it, or any other event."""
+
+    at_us: int
+    source: str  # "tx", "rx" or "event"
+    kind: str
+    text: str = ""
+    problem: str = ""
+    end_us: int = 0
+    mode: str = ""
+    frame: bytes = b""
+    plaintext: bytes = b""  # As logged: only the start of a command.
+    report: mbus.Report | None = None
+    rssi_dbm: int | None = None
+    uncertainty_us: int | None = None
+
+    @property
+    def is_frame(self) -> bool:
+        return self.source != "event"
+
+
+@dataclass(slots=True)
+class Fac:
+    first: int  # Both are places in `Trace.entries`.
+    last: int
+    ending: str = "still open when the trace ends"
+
+
+@dataclass(slots=True)
+class Trace:
+    start: datetime | None = None
+    equipment_id: str = ""
+    firmware: list[str] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    facs: list[Fac] = field(default_factory=list)
+
+
+def read(events: Iterable[object]) -> Trace:
+    reader = _Reader()
+    for event in events:
+        if isinstance(event, dict):
+            reader.take(event)
+    return reader.trace
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.trace = Trace()
+        self._now_us = 0
+        self._fac: Fac | None = None
+        self._last_tx: int | None = None
+        self._awaiting: dict[str, Entry] = {}  # Frames whose log event has yet to come.
+
+    def take(self, event: Event) -> None:
+        name = _text(event.get("event")) or "event"
+        at_us = _integer(event.get("start_us", event.get("at_us")))
+        self._now_us = self._now_us if at_us is None else at_us
+        if name == "start" and not self.trace.entries:
+            self.trace.start = _utc(event.get("utc"))
+            self.trace.equipment_id = _text(event.get("equipment_id"))
+        elif name in ("tx", "rx"):
+            self._frame(name, event)
+        elif _FOLLOWS.get(name) in self._awaiting:
+            _explain(self._awaiting.pop(_FOLLOWS[name]), name, event)
+        elif name == "fac" and event.get("open") is True:
+            self._open_fac()
+        elif name == "fac" and event.get("open") is False:
+            self._close_fac(_text(event.get("reason")) or "closed")
+        else:
+            self._event(name, event)
+
+    def _add(self, entry: Entry) -> None:
+        if self._fac:
+            self._fac.last = len(self.trace.entries)
+        self.trace.entries.append(entry)
+
+    def _frame(self, source: str, event: Event) -> None:
+        entry = Entry(self._now_us, source, "", frame=_bytes(event.get("frame")))
+        entry.end_us = max(_integer(event.get("end_us")) or entry.at_us, entry.at_us)
+        entry.mode = "C" if event.get("mode") == "C" else "T"
+        entry.rssi_dbm = _integer(event.get("rssi_dbm"))
+        entry.uncertainty_us = _integer(event.get("uncertainty_us"))
+        if event.get("fault"):
+            entry.problem = f"not receivable: {_text(event['fault'])}"
+        if source == "tx":
+            self._last_tx = len(self.trace.entries)
+            self._awaiting.clear()
+        self._awaiting[source] = entry
+        self._add(entry)
+
+    def _event(self, name: str, event: Event) -> None:
+        details = {_text(key): _text(value) for key, value in event.items() if value is not None}
+        entry = Entry(self._now_us, "event", name, wording.event(name, details))
+        if name in _TROUBLE:
+            entry.text, entry.problem = "", entry.text or name
+        self._add(entry)
+        version = details.get("version")
+        if name == "boot" and version and [version] != self.trace.firmware[-1:]:
+            self.trace.firmware.append(version)
+        if name in _ENDS_A_FAC:
+            self._close_fac(_ENDS_A_FAC[name])
+
+    def _open_fac(self) -> None:
+        """The meter logs this after the first command, but the FAC starts with its offer."""
+        self._close_fac("its end is not in the trace")
+        if self._last_tx is not None:
+            self._fac = Fac(self._last_tx, len(self.trace.entries) - 1)
+            self.trace.facs.append(self._fac)
+
+    def _close_fac(self, ending: str) -> None:
+        if self._fac:
+            self._fac.ending = ending
+            self._fac = None
+
+
+def _explain(entry: Entry, name: str, event: Event) -> None:
+    if name == "dropped":
+        entry.problem = f"dropped: {_text(event.get('reason'))}"
+        return
+    entry.kind, entry.plaintext = _text(event.get("kind")), _bytes(event.get("data"))
+    if name == "command":
+        entry.text = wording.command(entry.kind, entry.plaintext, event.get("repeated") is True)
+        return
+    with suppress(mbus.MBusError):
+        entry.report = mbus.parse_report(entry.plaintext)
+        entry.text = _text(logtext.content(entry.report))
+
+
+def _text(value: object) -> str:
+    return "" if value is None else logtext.printable(str(value))
+
+
+def _integer(value: object) -> int | None:
+    return value if type(value) is int and abs(value) < _MAX_US else None
+
+
+def _bytes(value: object) -> bytes:
+    with suppress(ValueError):
+        return bytes.fromhex(value) if isinstance(value, str) else b""
+    return b""
+
+
+def _utc(value: object) -> datetime | None:
+    with suppress(ValueError, OverflowError):
+        time = datetime.fromisoformat(str(value))
+        time = time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+        return time if 1970 <= time.year <= 2200 else None
+    return None

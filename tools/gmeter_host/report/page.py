@@ -1,0 +1,42 @@
+"""Put the template, the style, the scripts and the data together."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from importlib.resources import files
+from string import Template
+
+from gmeter_host.check.verdict import Verdict
+
+from . import payload, summary
+from .entries import Trace
+from .secrecy import Secrecy
+
+# They become one module, in this order.
+_SCRIPTS = ("dom.js", "trace.js", "frame.js", "day.js", "charts.js", "facs.js", "main.js")
+
+
+def render(trace: Trace, verdicts: Sequence[Verdict], keys: Sequence[bytes], aad: str) -> str:
+    style, script = _asset("report.css"), "\n".join(map(_asset, _SCRIPTS))
+    policy = (
+        f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
+        "base-uri 'none'; form-action 'none'"
+    )
+    scrub = Secrecy(keys).scrub
+    return Template(_asset("page.html")).substitute(
+        policy=policy,
+        style=style,
+        script=script,
+        equipment_id=scrub(summary.text(trace.equipment_id or "Unknown meter")),
+        facts=scrub(summary.facts(trace)),
+        verdicts=scrub(summary.verdicts(trace, verdicts)),
+        payload=payload.build(trace, keys, aad),
+    )
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _digest(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

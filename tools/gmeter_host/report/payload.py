@@ -1,0 +1,85 @@
+"""The data that the page's scripts draw from: JSON, in gzip, in base64.
+
+The overview is unpacked when the page loads. Annotated bytes are nine tenths of the data, so they
+come in batches, and a batch is unpacked when one of its frames is opened.
+"""
+
+import base64
+import gzip
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from . import series, wording
+from .annotation import Annotation, Annotator
+from .entries import Entry, Trace
+from .secrecy import Secrecy
+
+_BATCH_LEN = 256
+
+
+def build(trace: Trace, keys: Sequence[bytes], aad: str) -> str:
+    """Return a JSON text with no character that means anything in HTML."""
+    annotator, secrecy = Annotator(keys, aad), Secrecy(keys)
+    rows: list[dict[str, Any]] = []
+    batches = []
+    for first in range(0, len(trace.entries), _BATCH_LEN):
+        details = []
+        for entry in trace.entries[first : first + _BATCH_LEN]:
+            annotation = annotator.annotate(entry) if entry.is_frame else None
+            rows.append(_row(entry, annotation))
+            details.append(_details(entry, annotation) if annotation else None)
+        batches.append(_pack(details, secrecy))
+    _mark_routine(trace.entries, rows)
+    overview = {
+        "startMs": trace.start.timestamp() * 1000 if trace.start else 0,
+        "entries": rows,
+        "facs": [{"first": f.first, "last": f.last, "ending": f.ending} for f in trace.facs],
+        "index": series.index(trace.entries),
+        "status": series.status(trace.entries),
+    }
+    packed = {"overview": _pack(overview, secrecy), "batchLength": _BATCH_LEN, "batches": batches}
+    return json.dumps(packed, indent=0)
+
+
+def _row(entry: Entry, annotation: Annotation | None) -> dict[str, Any]:
+    row = {"us": entry.at_us, "source": entry.source, "kind": entry.kind, "text": entry.text}
+    if annotation:
+        row |= {"message": annotation.message, "airUs": entry.end_us - entry.at_us}
+    if problem := entry.problem or (annotation and annotation.damage):
+        row["problem"] = problem
+    return row
+
+
+def _mark_routine(entries: Sequence[Entry], rows: list[dict[str, Any]]) -> None:
+    """Mark what may be folded away: 5-minute frames, blocks, and answers that say nothing new."""
+    last_answer = None
+    for entry, row in zip(entries, rows):
+        is_routine = entry.kind == "five-minute" or wording.is_block(entry.plaintext)
+        if entry.source == "tx" and not is_routine:
+            answer = entry.plaintext if entry.kind in ("response", "ack") else None
+            is_routine = answer is not None and answer == last_answer
+            last_answer = answer
+        if is_routine and "problem" not in row:
+            row["routine"] = True
+
+
+def _details(entry: Entry, annotation: Annotation) -> dict[str, Any]:
+    return {
+        "mode": entry.mode,
+        "length": len(entry.frame),
+        "rssiDbm": entry.rssi_dbm,
+        "uncertaintyUs": entry.uncertainty_us,
+        "bytes": _hex(annotation.shown),
+        "withheld": len(entry.frame) - len(annotation.shown),
+        "fields": [(f.layer, f.name, _hex(f.data), f.meaning) for f in annotation.fields],
+    }
+
+
+def _hex(data: bytes) -> str:
+    return data.hex(" ").upper()
+
+
+def _pack(content: object, secrecy: Secrecy) -> str:
+    text = secrecy.scrub(json.dumps(content, separators=(",", ":")))
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()

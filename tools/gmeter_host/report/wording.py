@@ -1,0 +1,50 @@
+"""Commands and events in a few words, from the meter's log alone: none of it needs a key."""
+
+from contextlib import suppress
+
+from gmeter_host import logtext, mbus
+
+_CLEAR_STATUS = bytes.fromhex("04 FD 97 06")
+_BLOCK = bytes.fromhex("0D FD F7 32")
+_REQUESTS = {  # By how the plaintext starts.
+    bytes.fromhex("0D FD F7 30"): "update: start",
+    mbus.update.VALIDATE: "update: validate",
+    mbus.update.ACTIVATE: "update: activate",
+    mbus.update.CANCEL: "update: cancel",
+    mbus.update.READ_STATUS: "update: request the status",
+    mbus.update.READ_BITMAP: "update: request the bitmap",
+    **{bytes([0x08, 0xFD, vife]): "read versions" for vife in mbus.VERSION_NAMES},
+}
+_EVENTS = {
+    "boot": "firmware {version}, clock {clock}",
+    "bound": "to E-meter {e_meter}",
+    "clock": "stepped by {step_s} s to {clock}",
+    "fault": "{name}",
+    "status": "{bit} is raised",
+}
+
+
+def is_block(plaintext: bytes) -> bool:
+    return plaintext.startswith(_BLOCK)
+
+
+def command(kind: str, plaintext: bytes, is_repeated: bool) -> str:
+    return _command(kind, plaintext) + " (a repetition)" * is_repeated
+
+
+def event(name: str, details: dict[str, str]) -> str:
+    with suppress(KeyError):  # Then all its fields will do.
+        return _EVENTS[name].format_map(details)
+    shown = (key for key in details if key not in ("event", "at_us"))
+    return ", ".join(f"{key}: {details[key]}" for key in shown)
+
+
+def _command(kind: str, data: bytes) -> str:
+    if kind == "time set":
+        with suppress(mbus.MBusError, ValueError):
+            return f"set the time to {mbus.decode_time(data[1:7]):%Y-%m-%d %H:%M:%S}"
+    if data.startswith(_CLEAR_STATUS):
+        return f"clear the status word: {logtext.status(int.from_bytes(data[4:8], 'little'))}"
+    if is_block(data) and len(data) >= 7:
+        return f"update: block {int.from_bytes(data[5:7], 'little')}"
+    return next((words for start, words in _REQUESTS.items() if data.startswith(start)), kind)
