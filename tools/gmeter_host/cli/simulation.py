@@ -4,21 +4,23 @@ import json
 import math
 import sys
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import click
 from rich.console import Console
 
-from gmeter_host import interpreter, meterfile, scenario, trace
+from gmeter_host import interpreter, meterfile, report, scenario, trace
 from gmeter_host import link as link_protocol
 from gmeter_host.bench import Bench, Exchange, demo_meter
+from gmeter_host.decode import rtl_wmbus_line
 from gmeter_host.errors import InputError
-from gmeter_host.simulator import DEFAULT_START, RADIOS, Event, simulate
+from gmeter_host.simulator import DEFAULT_START, RADIOS, Event, Frame, simulate
 from gmeter_host.timeline import Timeline
 from gmeter_host.vendor import Vendor
 
 _PATH = click.Path(path_type=Path)
+_RTL_WMBUS_RSSI = 100  # A good signal, in rtl_wmbus's own unsigned scale.
 
 
 def _parse_start(context: click.Context, parameter: click.Parameter, text: str) -> datetime:
@@ -53,6 +55,12 @@ def _find_interpreter() -> interpreter.Interpreter:
     return found
 
 
+def _print_rtl_wmbus(frame: Frame, start: datetime) -> None:
+    if not frame.fault:  # No receiver would have found it.
+        heard_at = start + timedelta(microseconds=frame.end_us)
+        click.echo(rtl_wmbus_line(frame.mode, frame.data, heard_at, _RTL_WMBUS_RSSI))
+
+
 @click.command()
 @click.argument("file", type=_PATH)
 def new(file: Path) -> None:
@@ -72,6 +80,10 @@ def new(file: Path) -> None:
 @click.option(
     "--iq", "iq_path", type=_PATH, help="Write each burst to a .cu8 file in this directory."
 )
+@click.option("--report", "report_path", type=_PATH, help="Write the run up as one HTML page.")
+@click.option(
+    "--rtl-wmbus", is_flag=True, help="Print only the meter's frames, as rtl_wmbus would."
+)
 def sim(
     name: str,
     meter_path: Path | None,
@@ -81,6 +93,8 @@ def sim(
     radio: str,
     trace_path: Path | None,
     iq_path: Path | None,
+    report_path: Path | None,
+    rtl_wmbus: bool,
 ) -> None:
     """Run the firmware against the virtual E-meter.
 
@@ -92,6 +106,13 @@ def sim(
     if hours is not None and not (math.isfinite(hours) and 0 < hours < scenario.MAX_HOURS):
         raise InputError(f"--hours must be above 0 and below {scenario.MAX_HOURS}")
     end_us = round((script.hours if hours is None else hours) * 3.6e9)
+    if report_path:
+        report.check_writable(report_path)
+        if trace_path and trace_path.resolve() == report_path.resolve():
+            raise InputError("--report and --trace must be different files")
+    events: list[Event] = [
+        {"event": "start", "utc": start.isoformat(), "equipment_id": meter.meter["equipment_id"]}
+    ]
     recorder = None
     if iq_path:
         from gmeter_host.iq import Recorder  # NumPy is slow to import.
@@ -102,19 +123,29 @@ def sim(
         trace.recording(trace_path, meter, start) as record,
         simulate(meter, found, seed=seed, start=start, radio=radio) as simulator,
     ):
-        click.echo(script.description or name)
-        click.echo(f"The firmware runs in {simulator.describe_interpreter()}, radio: {radio}.")
+        if not rtl_wmbus:
+            click.echo(script.description or name)
+            click.echo(f"The firmware runs in {simulator.describe_interpreter()}, radio: {radio}.")
         bench = Bench(simulator, meter, start, seed)
         timeline = Timeline(Console(highlight=False), start, bench.e_meter)
         for item in bench.play(script, end_us):
-            timeline.show(item)
+            if not rtl_wmbus:
+                timeline.show(item)
+            elif isinstance(item, Exchange):
+                _print_rtl_wmbus(item.frame, start)
             if isinstance(item, dict):
                 record(item)
+                if report_path:
+                    events.append(item)
             elif recorder and isinstance(item, Exchange):
                 recorder.from_meter(item.frame.burst)
                 if item.reply:
                     recorder.to_meter(item.reply)
-    timeline.summarise(end_us, time.monotonic() - began)
+    if not rtl_wmbus:
+        timeline.summarise(end_us, time.monotonic() - began)
+    if report_path:
+        report.write(report_path, events, keys=[meter.default_key], aad=meter.p2.get("aad", "spec"))
+        click.echo(f"Wrote {report_path}.", err=True)
     if bench.e_meter.summary.rejected:
         sys.exit(1)
 
