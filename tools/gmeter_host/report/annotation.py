@@ -16,7 +16,7 @@ _BODY_LAYERS = ("application", "security")
 @dataclass(frozen=True, slots=True)
 class Annotation:
     message: str  # The name of the C-field.
-    damage: str  # Why no receiver could read it, whatever its keys.
+    damage: str  # Why it cannot be read, unless that is only for want of a key.
     shown: bytes  # The frame, or its start if the rest may hold a key.
     fields: list[Field]
 

@@ -110,7 +110,7 @@ class _Reader:
     def _event(self, name: str, event: Event) -> None:
         details = {_text(key): _text(value) for key, value in event.items() if value is not None}
         entry = Entry(self._now_us, "event", name, wording.event(name, details))
-        if name in _TROUBLE:
+        if name in _TROUBLE or wording.is_refusal(details):
             entry.text, entry.problem = "", entry.text or name
         self._add(entry)
         version = details.get("version")

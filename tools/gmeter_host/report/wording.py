@@ -20,7 +20,9 @@ _EVENTS = {
     "bound": "to E-meter {e_meter}",
     "clock": "stepped by {step_s} s to {clock}",
     "fault": "{name}",
+    "key": "changed: the {kind} key, KCC {kcc}",
     "status": "{bit} is raised",
+    "update": "state {state}",
 }
 
 
@@ -28,13 +30,18 @@ def is_block(plaintext: bytes) -> bool:
     return plaintext.startswith(_BLOCK)
 
 
+def is_refusal(details: dict[str, str]) -> bool:
+    return details.get("accepted") == "False" or details.get("error", "0") != "0"
+
+
 def command(kind: str, plaintext: bytes, is_repeated: bool) -> str:
     return _command(kind, plaintext) + " (a repetition)" * is_repeated
 
 
 def event(name: str, details: dict[str, str]) -> str:
-    with suppress(KeyError):  # Then all its fields will do.
-        return _EVENTS[name].format_map(details)
+    if not is_refusal(details):
+        with suppress(KeyError):  # Then all its fields will do.
+            return _EVENTS[name].format_map(details)
     shown = (key for key in details if key not in ("event", "at_us"))
     return ", ".join(f"{key}: {details[key]}" for key in shown)
 

@@ -2,7 +2,7 @@
 
 const INDEX_TOP = 10;
 const INDEX_BOTTOM = 150;
-const STATUS_TOP = INDEX_BOTTOM + 14;
+const STATUS_TOP = INDEX_BOTTOM + 20;
 
 function chartPeriod() {
   if (byId("chart-range").value === "day") return [chosenDayMs(), chosenDayMs() + DAY_MS];

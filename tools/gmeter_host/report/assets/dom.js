@@ -28,6 +28,11 @@ const PLOT = { width: 1040, left: 140, right: 1020 };
 const MINUTE_MS = 60_000;
 const DAY_MS = 1440 * MINUTE_MS;
 const TICK_MINUTES = [1, 5, 15, 30, 60, 120, 180, 360, 720, 1440];
+const DAY_FORMAT = new Intl.DateTimeFormat("en-GB", {
+  day: "numeric",
+  month: "short",
+  timeZone: "UTC",
+});
 
 const iso = (ms) => new Date(Math.floor(ms)).toISOString();
 const dateText = (ms) => iso(ms).slice(0, 10);
@@ -48,7 +53,7 @@ function timeAxis(fromMs, toMs, bottom) {
     Math.ceil(leastMs / DAY_MS) * DAY_MS;
   const axis = svg("g");
   for (let ms = Math.ceil(fromMs / stepMs) * stepMs; ms <= toMs; ms += stepMs) {
-    const label = ms % DAY_MS ? iso(ms).slice(11, 16) : iso(ms).slice(5, 10);
+    const label = ms % DAY_MS ? iso(ms).slice(11, 16) : DAY_FORMAT.format(ms);
     axis.append(
       svg("line", { class: "grid", x1: x(ms), x2: x(ms), y1: 0, y2: bottom }),
       svg("text", { class: "tick", x: x(ms), y: bottom + 16 }, label),

@@ -26,7 +26,7 @@ function sequenceStep(entry) {
 
 function fold(hidden) {
   const commands = hidden.filter((entry) => entry.source === "rx");
-  const span = commands.length ? `, from ${commands[0].text} to ${commands.at(-1).text}` : "";
+  const span = commands.length ? ` (${commands[0].text} … ${commands.at(-1).text})` : "";
   const button = html("button", { class: "fold" }, `Show ${count(hidden.length, "frame")}${span}`);
   const row = sequenceRow("", button, "");
   button.onclick = () => {
