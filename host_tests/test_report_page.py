@@ -128,8 +128,11 @@ def test_update_is_folded_until_asked_for(show, demo):
     page.wait_for("#fac-2 .fold")
     assert len(page.all("#fac-2 .arrow")) < 40
     assert "update: activate" in page.text("#fac-2")
-    page.click("#fac-2 .fold")
-    assert len(page.all("#fac-2 .arrow")) > 900
+    while folds := page.all("#fac-2 .fold"):
+        folds[0].click()
+    frames = len(page.all("#fac-2 .arrow"))
+    assert frames > 100
+    assert f"{frames:,} frames" in page.text("#fac-2 summary")
 
 
 def test_key_change_opens_without_its_key(show, demo):

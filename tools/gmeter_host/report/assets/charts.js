@@ -47,7 +47,7 @@ function indexLine(x, isShown) {
   const ticks = valueTicks(points);
   const [low, high] = [Number(ticks[0]), Number(ticks.at(-1))];
   const y = (value) => INDEX_BOTTOM - ((value - low) / (high - low)) * (INDEX_BOTTOM - INDEX_TOP);
-  const corners = points.map(({ entry, value }) => `${x(entry.ms).toFixed(1)},${y(value).toFixed(1)}`);
+  const corners = points.map(({ entry, value }) => `${x(entry.ms)},${y(value)}`);
   return [
     ...ticks.flatMap((tick) => [
       svg("line", { class: "grid", x1: PLOT.left, x2: PLOT.right, y1: y(tick), y2: y(tick) }),

@@ -1,6 +1,9 @@
 // One day: a lane for each kind of traffic, and the same as a list.
 
-const LANES = ["5-minute", "Hourly and daily", "Push and other", "Answers", "E-meter", "FAC", "Log"];
+const LANES = [
+  ...["5-minute", "Hourly and daily", "Push and other", "Answers"],
+  ...["E-meter", "FAC", "Log"],
+];
 const LANE_HEIGHT = 22;
 const TX_LANES = new Map([
   ["five-minute", "5-minute"],
@@ -63,7 +66,7 @@ function drawLanes() {
 }
 
 function logRow(entry) {
-  const title = isFrame(entry) ? html("a", { href: hrefOf(entry) }, titleOf(entry)) : titleOf(entry);
+  const title = isFrame(entry) ? html("a", { href: hrefOf(entry) }, entry.message) : entry.kind;
   return html(
     "tr",
     {},
@@ -83,8 +86,8 @@ function drawLog() {
 function dayOption([dayMs, dayEntries]) {
   const problems = dayEntries.filter((entry) => entry.problem).length;
   const frames = count(dayEntries.filter(isFrame).length, "frame");
-  const label = `${dateText(dayMs)} · ${frames}${problems ? `, ${count(problems, "problem")}` : ""}`;
-  return html("option", { value: dayMs }, label);
+  const warning = problems ? `, ${count(problems, "problem")}` : "";
+  return html("option", { value: dayMs }, `${dateText(dayMs)} · ${frames}${warning}`);
 }
 
 function setUpDays(onChange) {

@@ -72,6 +72,7 @@ function purposeOf(members) {
 function facPanel(fac, place) {
   const members = entries.slice(fac.first, fac.last + 1);
   const seconds = Math.round((members.at(-1).ms - members[0].ms) / 1000);
+  const frames = count(members.filter(isFrame).length, "frame");
   const problems = members.filter((entry) => entry.problem).length;
   const summary = html(
     "summary",
@@ -80,10 +81,11 @@ function facPanel(fac, place) {
     html("span", { class: "time" }, stampText(members[0].ms)),
     html("span", { class: "purpose" }, purposeOf(members)),
     problems && html("span", { class: "problem" }, count(problems, "problem")),
-    html("span", { class: "note" }, `${count(members.filter(isFrame).length, "frame")}, ${seconds} s`),
+    html("span", { class: "note" }, `${frames}, ${seconds} s`),
   );
   const panel = html("details", { id: `fac-${place + 1}`, class: "cycle" }, summary);
-  panel.addEventListener("toggle", () => panel.append(sequence(members, fac.ending)), { once: true });
+  const draw = () => panel.append(sequence(members, fac.ending));
+  panel.addEventListener("toggle", draw, { once: true });
   return panel;
 }
 
