@@ -1,4 +1,4 @@
-"""Scenario files: what is done to the meter, and by the E-meter, and when."""
+"""Scenario files: what is done to the meter and by the E-meter, when, and what must follow."""
 
 import re
 from dataclasses import dataclass, fields
@@ -21,7 +21,32 @@ E_METER_ACTIONS = (
     "cancel-update",
     "reboot",
 )
-_ACTIONS = ("console", "e_meter", "power_cut")
+_EXPECTATIONS = ("expect", "expect_no")
+_ACTIONS = ("console", "e_meter", "power_cut", *_EXPECTATIONS)
+_WAIT_OPTIONS = ("within", "repeat", "every")
+_STATES = ("idle", "ready")
+_MESSAGES = ("five-minute", "hourly", "daily", "push", "installation", "response", "ack", "raw")
+_COMMANDS = (
+    *("installation confirmation", "link reset", "data request"),
+    *("time set", "key change", "control"),
+)
+# The events that a step can wait for. Each field has its type, or the values it can take.
+_EVENTS: dict[str, dict[str, type | tuple[str, ...]]] = {
+    "tx": {"mode": ("T", "C")},
+    "rx": {},
+    "sent": {"kind": _MESSAGES, "data": bytes},
+    "command": {"kind": _COMMANDS, "data": bytes, "repeated": bool},
+    "dropped": {"reason": str},
+    "fac": {"open": bool, "reason": ("SND_NKE", "timed out")},
+    "key": {"accepted": bool, "kind": ("user", "FUAK")},
+    "bound": {"e_meter": str},
+    "status": {"bit": str},
+    "clock": {},
+    "update": {"state": str, "error": int},
+    "fault": {"name": str, "kind": _MESSAGES},
+    "boot": {"version": str},
+    "busy": {"kind": _MESSAGES},
+}
 _UNITS_S = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
 
 
@@ -40,12 +65,37 @@ class UpdateOrder:
 
 
 @dataclass(frozen=True)
+class Wait:
+    """For an event of the meter's log, or for one of _STATES."""
+
+    name: str
+    fields: dict[str, Any]
+    within_us: int
+    repeat: str | None  # A console line, given meanwhile whenever no FAC is open
+    every_us: int
+
+    def __str__(self) -> str:
+        details = ", ".join(f"{name} {value}" for name, value in self.fields.items())
+        return f"{self.name} ({details})" if details else self.name
+
+    def matches(self, event: dict[str, Any]) -> bool:
+        return event["event"] == self.name and all(
+            str(event.get(name)).startswith(value)
+            if name in ("data", "reason")
+            else event.get(name) == value
+            for name, value in self.fields.items()
+        )
+
+
+@dataclass(frozen=True)
 class Step:
-    at_us: int
+    at_us: int  # The earliest time, since the scenario's start
     action: str  # One of _ACTIONS
     argument: str
     where: str  # The file and the step's number, to start a message with
     update: UpdateOrder = UpdateOrder()
+    after_us: int = 0  # Since the step before
+    wait: Wait | None = None  # The trigger, or what is expected
 
 
 @dataclass(frozen=True)
@@ -54,6 +104,10 @@ class Scenario:
     hours: float
     installs: bool  # The E-meter selects the meter and is given a user key for it, unasked.
     steps: tuple[Step, ...]
+    name: str = ""
+    ends_with_steps: bool = False  # `hours` is then only a limit.
+    expects_rejections: bool = False  # It spoils frames on purpose.
+    needs_p1: bool = False
 
 
 def shipped() -> list[str]:
@@ -68,39 +122,96 @@ def load(name: str) -> Scenario:
     if not path.exists():
         raise InputError(f"{name}: no such file; the shipped scenarios are {', '.join(shipped())}")
     file = read_toml(path)
-    file.allow_only(("description", "hours", "install", "step"))
-    steps = [_step(table, path.parent) for table in file.tables("step")]
+    file.allow_only(("description", "hours", "install", "expect_rejections", "needs_p1", "step"))
+    steps: list[Step] = []
+    for table in file.tables("step"):
+        steps.append(_step(table, path.parent, steps[-1].at_us if steps else 0))
     return Scenario(
         description=file.text("description", "(?s).*", "text in quotes", ""),
         hours=float(file.number("hours", MAX_HOURS, default=24)),
         installs=file.flag("install", default=True),
         steps=tuple(sorted(steps, key=lambda step: step.at_us)),
+        name=path.stem,
+        ends_with_steps="hours" not in file and any(step.wait for step in steps),
+        expects_rejections=file.flag("expect_rejections", default=False),
+        needs_p1=file.flag("needs_p1", default=False),
     )
 
 
-def _time_us(table: Table, name: str, alternatives: str = "") -> int:
-    allowed = f'{alternatives}a time since the start, such as "1d 2h 30m"'
-    text = table.text(name, r"(?:[0-9]{1,9} *[dhms] *)+", allowed)
+def _time_us(table: Table, name: str, alternatives: str = "", default: str | None = None) -> int:
+    allowed = f'{alternatives}a time such as "45s" or "1d 2h 30m"'
+    text = table.text(name, r"(?:[0-9]{1,9} *[dhms] *)+", allowed, default)
     parts = re.findall(r"(\d+) *(\w)", text)
     return 1_000_000 * sum(int(count) * _UNITS_S[unit] for count, unit in parts)
 
 
-def _step(table: Table, directory: Path) -> Step:
+def _step(table: Table, directory: Path, previous_us: int) -> Step:
+    """A step without `at` takes that of the one before, so that sorting keeps them together."""
     is_update = table.get("e_meter") == "update"
     options = [field.name for field in fields(UpdateOrder)] if is_update else []
-    table.allow_only(("at", *_ACTIONS, *options))
-    at_us = _time_us(table, "at")
+    table.allow_only(("at", "after", "on", *_ACTIONS, *_WAIT_OPTIONS, *options))
+    at_us = _time_us(table, "at") if "at" in table else previous_us
+    wait = _wait(table)
     actions = [action for action in _ACTIONS if action in table]
     match actions:
         case ["console"]:
-            argument = table.text("console", ".+", "a console line in quotes")
+            argument = _console_line(table, "console")
         case ["e_meter"]:
             argument = table.choice("e_meter", E_METER_ACTIONS)
         case ["power_cut"] if table.get("power_cut") is True:
             argument = ""
+        case ["expect" | "expect_no"]:
+            argument = ""
         case _:
-            raise InputError(f"{table.where}give one of console, e_meter and power_cut = true")
-    return Step(at_us, actions[0], argument, table.where, _update(table, directory))
+            raise InputError(
+                f"{table.where}give one of console, e_meter, expect, expect_no and power_cut = true"
+            )
+    after_us = _time_us(table, "after", default="0s")
+    return Step(at_us, actions[0], argument, table.where, _update(table, directory), after_us, wait)
+
+
+def _console_line(table: Table, name: str) -> str:
+    allowed = "a console line in quotes, of at most 1024 ASCII characters"
+    return table.text(name, r"[ -~\t]{1,1024}", allowed).replace("\t", " ")
+
+
+def _wait(table: Table) -> Wait | None:
+    given = [name for name in ("on", *_EXPECTATIONS) if name in table]
+    if len(given) > 1:
+        raise InputError(f"{table.where}{' and '.join(given)} each need a step of their own")
+    for option in _WAIT_OPTIONS:
+        if option in table and not given:
+            raise InputError(f"{table.where}{option} goes with on, expect or expect_no")
+    if "every" in table and "repeat" not in table:
+        raise InputError(f"{table.where}every goes with repeat")
+    if not given:
+        return None
+    key, values = given[0], {}
+    if isinstance(table.get(key), dict):
+        pattern = Table(table.get(key), f"{table.where}{key}: ")
+        name = pattern.choice("event", _EVENTS)
+        pattern.allow_only(("event", *_EVENTS[name]))
+        kinds = _EVENTS[name].items()
+        values = {field: _value(pattern, field, kind) for field, kind in kinds if field in pattern}
+    else:
+        name = table.choice(key, _EVENTS if key == "expect_no" else (*_EVENTS, *_STATES))
+    every_us = _time_us(table, "every", default="1m") or table.fail("every", "at least 1s")
+    repeat = _console_line(table, "repeat") if "repeat" in table else None
+    # By default there is time for an hourly frame, whenever the wait begins.
+    return Wait(name, values, _time_us(table, "within", default="1h 15m"), repeat, every_us)
+
+
+def _value(pattern: Table, name: str, kind: type | tuple[str, ...]) -> object:
+    if isinstance(kind, tuple):
+        return pattern.choice(name, kind)
+    if kind is bool:
+        return pattern.flag(name, default=False)
+    if kind is int:
+        return pattern.integer(name, 0, 255)
+    if kind is bytes:
+        digits = pattern.text(name, "[0-9a-fA-F ]+", "hex digits in quotes")
+        return digits.replace(" ", "").lower()
+    return pattern.text(name, "[ -~]+", "text in quotes")
 
 
 def _update(table: Table, directory: Path) -> UpdateOrder:

@@ -60,6 +60,8 @@ class Timeline:
                 "console": f"console: {item.argument}",
                 "e_meter": f"for the E-meter: {_ORDERS.get(item.argument)}",
                 "power_cut": "power cut",
+                "expect": f"as expected: {item.wait}",
+                "expect_no": f"as expected: no {item.wait}",
             }
             self._line(item.at_us, "bench", what[item.action])
         elif item["event"] in ("dropped", "skipped", "error"):

@@ -4,7 +4,7 @@ import click
 
 from gmeter_host.errors import InputError, RunError
 
-from . import decode, hardware, simulation, vendor
+from . import check, decode, hardware, simulation, vendor
 
 
 class _Group(click.Group):
@@ -26,6 +26,7 @@ class _Group(click.Group):
         hardware.flash,
         hardware.console,
         hardware.selftest,
+        check.check,
         decode.decode,
         vendor.image,
         vendor.key,

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from gmeter_host import mbus
 
+from . import p1
 from .clock import ClockWatch
 from .dialogue import Dialogue
 from .headend import WrappedFuak, WrappedUserKey
@@ -13,6 +14,7 @@ from .jobs import (
     FUAK_CHANGED,
     UPDATE_ENDED,
     ClearStatus,
+    Command,
     Job,
     JobQueue,
     Priority,
@@ -35,6 +37,8 @@ class EMeter:
     `aad`, `reply_access`, `block_number` and `block_bits` must match the gas meter's settings of
     the same names.
     """
+
+    reply_delay_us = REPLY_DELAY_US
 
     def __init__(
         self,
@@ -173,6 +177,16 @@ class EMeter:
             happenings=happenings,
         )
 
+    def p1_telegram(self, at_us: int) -> str:
+        """Return what the P1 port sends at that time."""
+        return p1.telegram(self.time_at(at_us), self._p1_channel())
+
+    def _p1_channel(self) -> p1.Channel | None:
+        if self._selected is None:
+            return None
+        summary = self.summary
+        return p1.Channel(self._selected.device_type, summary.equipment_id, summary.reading)
+
     def _queue_once(self, job: Job) -> None:
         if self._jobs.get(job.priority) is None:
             self._jobs.put(job)
@@ -275,5 +289,8 @@ class EMeter:
             access=access,
             rssi=mbus.encode_rssi(rssi_dbm),
         )
+        return self._frame(header, command), command.text
+
+    def _frame(self, header: mbus.Header, command: Command) -> bytes:
         seal = self._keyring.seal if command.security.seals(self._keyring) else mbus.build_telegram
-        return mbus.add_format_a(seal(header, command.data)), command.text
+        return mbus.add_format_a(seal(header, command.data))

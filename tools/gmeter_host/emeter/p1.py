@@ -1,0 +1,39 @@
+"""The E-meter's P1 output: a DSMR 5 telegram with one M-Bus channel, and no electricity."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from gmeter_host import mbus
+
+
+@dataclass(frozen=True, slots=True)
+class Channel:
+    device_type: int
+    equipment_id: str | None
+    reading: mbus.Report | None
+
+
+def telegram(now: datetime, channel: Channel | None) -> str:
+    lines = ["/GMT5 virtual E-meter", "", "1-3:0.2.8(50)", f"0-0:1.0.0({_local(now)})"]
+    if channel:
+        identifier = (channel.equipment_id or "").encode("latin-1").hex().upper()
+        lines += [f"0-1:24.1.0({channel.device_type:03})", f"0-1:96.1.0({identifier})"]
+        if (reading := channel.reading) and reading.time:
+            lines.append(f"0-1:24.2.1({_local(reading.time)})({reading.value:09f}*{reading.unit})")
+    text = "\r\n".join([*lines, "!"])
+    return f"{text}{_crc(text.encode()):04X}\r\n"
+
+
+def _local(time: datetime) -> str:
+    local = time.astimezone(ZoneInfo("Europe/Amsterdam"))
+    return f"{local:%y%m%d%H%M%S}{'S' if local.dst() else 'W'}"
+
+
+def _crc(data: bytes) -> int:
+    register = 0
+    for byte in data:
+        register ^= byte
+        for _ in range(8):
+            register = register >> 1 ^ (0xA001 if register & 1 else 0)
+    return register
