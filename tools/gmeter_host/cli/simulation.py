@@ -12,9 +12,9 @@ from rich.console import Console
 
 from gmeter_host import interpreter, meterfile, report, scenario, trace
 from gmeter_host import link as link_protocol
-from gmeter_host.bench import Bench, Exchange, demo_meter
+from gmeter_host.bench import Bench, Exchange, demo_meter, rehearse
 from gmeter_host.decode import rtl_wmbus_line
-from gmeter_host.errors import InputError
+from gmeter_host.errors import InputError, RunError
 from gmeter_host.simulator import DEFAULT_START, RADIOS, Event, Frame, simulate
 from gmeter_host.timeline import Timeline
 from gmeter_host.vendor import Vendor
@@ -119,6 +119,7 @@ def sim(
 
         recorder = Recorder(iq_path)
     found, began = _find_interpreter(), time.monotonic()
+    rehearse([script], meter, found)
     with (
         trace.recording(trace_path, meter, start) as record,
         simulate(meter, found, seed=seed, start=start, radio=radio) as simulator,
@@ -142,11 +143,16 @@ def sim(
                 if item.reply:
                     recorder.to_meter(item.reply)
     if not rtl_wmbus:
-        timeline.summarise(end_us, time.monotonic() - began)
+        timeline.summarise(
+            bench.now_us if script.ends_with_steps or bench.unmet else end_us,
+            time.monotonic() - began,
+        )
     if report_path:
         report.write(report_path, events, keys=[meter.default_key], aad=meter.p2.get("aad", "spec"))
         click.echo(f"Wrote {report_path}.", err=True)
-    if bench.e_meter.summary.rejected:
+    if bench.unmet:
+        raise RunError(bench.unmet)
+    if bench.e_meter.summary.rejected and not script.expects_rejections:
         sys.exit(1)
 
 
