@@ -168,7 +168,8 @@ def _versions_together(history: History, found: Findings) -> None:
 def _versions_after_key(history: History, found: Findings) -> None:
     def is_first_key(window: Window) -> bool:
         key = window.reply.key if window.reply else None
-        return bool(key and key.get("kind") == "user" and not window.is_keyed and not window.fault)
+        had_key = window.is_keyed or window.follows_key or window.fault
+        return bool(key and key.get("kind") == "user" and not had_key)
 
     found.follow_up(
         history,

@@ -43,6 +43,7 @@ class Window:
     fault: str | None = None  # How the frame was spoiled on purpose
     reply: Reply | None = None
     is_disturbed: bool = False  # Something came that the meter could not, or would not, read.
+    follows_key: bool = False  # An earlier frame was in mode 9.
     closed: str | None = None  # Why a FAC ended here
     orders: list[str] = field(default_factory=list)  # For the E-meter, since the window before
 
@@ -109,8 +110,10 @@ class History:
         match event["event"]:
             case "tx":
                 telegram = _parse(_strip(event))
-                self.windows.append(Window(event, telegram.header if telegram else None))
-                self.windows[-1].orders, self._orders = self._orders, []
+                window = Window(event, telegram.header if telegram else None, orders=self._orders)
+                window.follows_key = any(w.is_keyed or w.follows_key for w in self.windows[-1:])
+                self.windows.append(window)
+                self._orders = []
             case "order":
                 self._orders.append(event["action"])
             case "fault" if event["name"] in _SPOILERS:

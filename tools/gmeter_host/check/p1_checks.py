@@ -132,6 +132,7 @@ def _availability(history: History, found: Findings) -> None:
         reading: window
         for window in history.windows
         if window.kind == "five-minute" and p1.was_watched(window)
+        if window.is_keyed or not window.follows_key  # Or the E-meter is right to refuse it.
         for reading in _readings(window.told)
     }
     if not due:
