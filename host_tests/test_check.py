@@ -162,6 +162,13 @@ def test_availability_needs_enough_readings_to_pass(events):
     assert "100.00 %" in found.detail
 
 
+def test_stopping_at_any_moment_blames_nobody(events):
+    for end in range(2, 500, 3):
+        failed = {each.name for each in judge(events[:end]) if each.outcome == "fail"}
+
+        assert failed <= {"whole-run"}, events[end - 1]
+
+
 def test_a_trace_that_was_broken_off_is_judged_and_says_so(sound, tmp_path):
     path = tmp_path / "cut.jsonl"
     path.write_bytes((sound[1] / "t.jsonl").read_bytes()[:20_000].rstrip())

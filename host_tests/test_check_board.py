@@ -30,12 +30,19 @@ console = "send five-minute"
 """
 
 
+class PunctualEMeter(EMeter):
+    """The board runs fast, but a time set is judged by the PC's clock."""
+
+    def time_at(self, at_us):
+        return datetime.now(UTC)
+
+
 class Installation:
     """A flashed board, and an E-meter whose P1 port is another pty."""
 
     def __init__(self, board, meter_path):
         self.board, self.at = board, meter_path.parent
-        self.e_meter = EMeter(datetime.now(UTC))
+        self.e_meter = PunctualEMeter(datetime.now(UTC))
         self.e_meter.select(meterfile.load(meter_path).address)
         self.p1_cable, self.p1_port = os.openpty()
         tty.setraw(self.p1_port)

@@ -92,6 +92,7 @@ class History:
         self.windows: list[Window] = []
         self.facs: list[list[Window]] = []  # Each from the frame that offered it
         self.p1 = [event for event in events if event["event"] == "p1"]
+        self.end_us = max((event.get("at_us", 0) for event in events), default=0)
         self._orders: list[str] = []
         self._fault: str | None = None
         self._address: mbus.Address | None = None

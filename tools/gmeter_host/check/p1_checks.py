@@ -12,6 +12,7 @@ from .findings import Check, Findings
 from .history import FORGERIES, History, Window
 
 _GRACE_US = 30_000_000  # For a reading to reach P1
+_LOG_LAG_US = 5_000_000  # P1 can show a reading before the meter has logged it.
 _AVAILABILITY = Decimal("99.5")
 _ENOUGH = 200  # With fewer readings, 99.5 % cannot be told from 100 %.
 
@@ -53,22 +54,24 @@ class _Comparison:
             for event in history.p1
             if (channel := self._ours(event, history.equipment_id))
         ]
-        self.shown = dict.fromkeys(
-            _Reading(channel["time"], channel["value"], channel["unit"])
-            for _, channel in self.channels
-            if channel["value"]
-        )
+        self.shown: dict[_Reading, int] = {}  # With the time of its first showing
+        for at_us, channel in self.channels:
+            if channel["value"]:
+                reading = _Reading(channel["time"], channel["value"], channel["unit"])
+                self.shown.setdefault(reading, at_us)
+        self._logged_us = history.end_us - _LOG_LAG_US
         self._span_us = (history.p1[0]["at_us"], history.p1[-1]["at_us"]) if history.p1 else (0, 0)
 
     def was_watched(self, window: Window) -> bool:
         return bool(self._span_us[0] <= window.event["start_us"] <= self._span_us[1] - _GRACE_US)
 
     def to_judge(self) -> list[_Reading]:
-        """What P1 showed first may be from before the trace."""
+        """What P1 showed first may be from before the trace, and what it showed last from after."""
         return [
             reading
-            for index, reading in enumerate(self.shown)
-            if reading in self.sent or (index and reading not in self.forged)
+            for index, (reading, at_us) in enumerate(self.shown.items())
+            if reading in self.sent
+            or (index and at_us < self._logged_us and reading not in self.forged)
         ]
 
     def _ours(self, event: Event, equipment_id: str) -> Event | None:
