@@ -1,7 +1,8 @@
 PYTHON ?= python3
+METER ?= meter.toml
 BIN := .venv/bin
 
-.PHONY: help demo test lint bench clean
+.PHONY: help demo test lint bench flash clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-7s %s\n", $$1, $$2}' Makefile
@@ -20,6 +21,11 @@ lint: .venv/dev .venv/stubs ## Run ruff on all code, and mypy on the source
 
 bench: .venv/dev ## Measure speed and memory
 	@$(BIN)/python tools/benchmarks/run.py
+
+flash: .venv/run ## Flash METER (made if missing) to a board: make flash BOARD=NAME [PORT=...]
+	@test -n "$(BOARD)" || { $(BIN)/gmeter boards; echo "Say which: make flash BOARD=NAME" >&2; exit 2; }
+	@test -e "$(METER)" || $(BIN)/gmeter new "$(METER)"
+	@$(BIN)/gmeter flash "$(METER)" --board "$(BOARD)" $(if $(PORT),--port "$(PORT)")
 
 clean: ## Remove the virtual environment and caches
 	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache .hypothesis build dist

@@ -9,6 +9,7 @@ of renames, each onto a name that is free, so that it is atomic on FAT too:
     slot.good    has reached its loop, and takes the place of `slot`
 """
 
+import gc
 import json
 import os
 import sys
@@ -42,6 +43,7 @@ if _on_trial and board.WATCHDOG:
     machine.WDT(timeout=30_000)  # New code may hang rather than fail.
 
 try:
+    gc.threshold(2048)  # Garbage that stays between the code as it loads would split up the heap.
     from gmeter import app
 
     loop = app.start(int(_sequence), _directory, _version, _on_trial)

@@ -7,12 +7,13 @@ from contextlib import ExitStack
 
 import pytest
 
-from gmeter_host import interpreter, resources
-from gmeter_host.simulator import simulate
+from gmeter_host import compiler, interpreter, resources
+from gmeter_host.simulator import RADIOS, simulate
 from lab import START, Lab, meter_file
 from running import METER_TOML
 
-# The radio, and when the E-meter answers: both ends of what EN 13757-4 allows.
+# The radio, and when the E-meter answers: both ends of what EN 13757-4 allows. At 3 ms the firmware
+# is linked and compiled, as a board gets it.
 SETUPS = [("ideal", 2500), ("sx1276", 2000), ("sx1276", 3000), ("cc1101", 2000), ("cc1101", 3000)]
 
 
@@ -24,6 +25,20 @@ def micropython():
             pytest.fail("CI must run the firmware in MicroPython")
         pytest.skip("needs MicroPython")
     return found
+
+
+@pytest.fixture(scope="session")
+def arch(micropython):
+    code = "import sys; print(sys.implementation._mpy)"
+    return compiler.arch_of(int(subprocess.check_output(micropython.command(code))))
+
+
+@pytest.fixture(scope="session")
+def compiled(arch, tmp_path_factory):
+    directory = tmp_path_factory.mktemp("compiled")
+    main = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}
+    compiler.write(compiler.compile_firmware(arch, RADIOS) | main, directory)
+    return directory
 
 
 @pytest.fixture
@@ -45,9 +60,10 @@ def new_lab(request, boot):
     """Like `boot`, once on each radio. The chip model must see no misuse."""
     radio, reply_delay_us = request.param
     labs = []
+    build = {"firmware": str(request.getfixturevalue("compiled"))} if reply_delay_us == 3000 else {}
 
     def new_lab(meter=None, **options):
-        labs.append(boot(meter, radio=radio, reply_delay_us=reply_delay_us, **options))
+        labs.append(boot(meter, radio=radio, reply_delay_us=reply_delay_us, **build, **options))
         return labs[-1]
 
     yield new_lab

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 from gmeter_host import mbus, meterfile
 from gmeter_host.emeter.heard import Kind, classify, receive
@@ -195,3 +196,16 @@ class Lab:
         assert self.ask(self.control(mbus.clear_status(0xFFFFFFFF))).report.status == 0
         self.end_fac()
         return self
+
+
+def assert_sound(frames):
+    """No counter twice under a key, none out of the E-meter's window, and no index that falls."""
+    for key in {seen.key for seen in frames} - {None}:
+        sealed = [seen for seen in frames if seen.key == key]
+        for earlier, later in pairwise(sealed):
+            assert later.frame == earlier.frame or 0 < later.counter - earlier.counter <= 100
+    readings = [seen.report for seen in frames if seen.kind is Kind.FIVE_MINUTE]
+    assert [each.value for each in readings] == sorted(each.value for each in readings)
+    assert len({(each.time, each.value) for each in readings}) == len(
+        {each.time for each in readings}
+    )

@@ -76,9 +76,7 @@ def test_5_4_command_from_an_earlier_fac_is_a_replay(new_lab):
 
 
 def test_5_4_counter_stops_at_its_maximum_until_the_key_changes(installed):
-    installed.simulator.execute(
-        "server.board.names['loop']._device.meter.state.keys.counter = 0xFFFFFFFD"
-    )
+    installed.console("fault counter-end 2")
     frames = installed.watch(2 * HOUR)
 
     assert [seen.counter for seen in frames[:2]] == [0xFFFFFFFE, 0xFFFFFFFF]

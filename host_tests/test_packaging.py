@@ -7,9 +7,10 @@ import sys
 import zipfile
 from importlib.metadata import version
 
+import mpy_cross
 import pytest
 
-from gmeter_host import resources
+from gmeter_host import compiler, resources
 
 ROOT = resources.FIRMWARE.parent
 FIRMWARE_FILES = sorted(resources.FIRMWARE.rglob("*.py"))
@@ -26,8 +27,7 @@ def imports(path):
 
 @pytest.mark.parametrize("arch", ["xtensawin", "armv7m", "rv32imc"])
 def test_every_firmware_file_compiles(arch, tmp_path):
-    import mpy_cross
-
+    assert compiler.compile_firmware(arch, ["sx1276", "cc1101"])["gmeter/app.mpy"].startswith(b"M")
     for path in [*FIRMWARE_FILES, *resources.BOARDS.glob("*.py")]:
         command = [mpy_cross.mpy_cross, f"-march={arch}", "-o", tmp_path / "out.mpy", path]
         done = subprocess.run(command, capture_output=True, text=True)

@@ -3,14 +3,14 @@
 import random
 from datetime import timedelta
 from decimal import Decimal
-from itertools import count, pairwise
+from itertools import count
 
 import pytest
 
 from gmeter_host import mbus
 from gmeter_host.emeter import Kind
 from gmeter_host.errors import InputError
-from lab import DAY, HOUR, HOURLY, MINUTE, OTHER_KEY, meter_file
+from lab import DAY, HOUR, HOURLY, MINUTE, OTHER_KEY, assert_sound, meter_file
 from vectors import USER_KEY
 
 KEPT = ("mode", "e_meter", "status", "held_bits", "encrypted", "kcc", "fac_credit", "settings")
@@ -22,19 +22,6 @@ def rename(old, new, rename=os.rename):
     rename(old, new)
 os.rename = rename
 """
-
-
-def assert_sound(frames):
-    """No counter twice under a key, none out of the E-meter's window, and no index that falls."""
-    for key in {seen.key for seen in frames} - {None}:
-        sealed = [seen for seen in frames if seen.key == key]
-        for earlier, later in pairwise(sealed):
-            assert later.frame == earlier.frame or 0 < later.counter - earlier.counter <= 100
-    readings = [seen.report for seen in frames if seen.kind is Kind.FIVE_MINUTE]
-    assert [each.value for each in readings] == sorted(each.value for each in readings)
-    assert len({(each.time, each.value) for each in readings}) == len(
-        {each.time for each in readings}
-    )
 
 
 def test_everything_survives_a_cut(installed):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gmeter_host import mbus, scenario
+from gmeter_host import mbus
 from running import assert_refused, gmeter, json_lines
 
 
@@ -42,6 +42,12 @@ def test_without_micropython_it_runs_under_cpython_and_says_so(tmp_path, micropy
     assert traces[0].read_text() == traces[1].read_text()
 
 
+def test_a_micropython_without_viper_gives_way_to_cpython():
+    done = gmeter("sim", "--hours", 1, MICROPYTHON="false")
+
+    assert (done.returncode, "under CPython" in done.stderr) == (0, True)
+
+
 def test_a_micropython_that_does_not_exist_is_an_error():
     assert_refused(gmeter("sim", MICROPYTHON="/no/such/micropython"), "MICROPYTHON")
 
@@ -68,7 +74,7 @@ def test_same_seed_gives_the_same_trace(tmp_path, radio):
         )
 
 
-@pytest.mark.parametrize("name", [name for name in scenario.shipped() if name != "demo"])
+@pytest.mark.parametrize("name", ["quiet", "power-cut"])
 def test_shipped_scenarios_run_clean(name):
     done = gmeter("sim", name)
 

@@ -6,6 +6,10 @@ import board
 import machine
 from micropython import const
 
+# Unlinked, each level of nested imports takes a kilobyte of a small C stack: start at the bottom.
+from .esmr import commands, keys  # noqa: F401
+
+# isort: split
 from . import VERSION, rtc, utc
 from .airtime import Airtime
 from .device import Device

@@ -136,9 +136,9 @@ def _factory_reset(device: "Device", now_us: int) -> None:
 
 
 def _fault(device: "Device", now_us: int, *words: str) -> "Reply":
-    from .faults import command
+    from .faults.command import run_fault
 
-    return command.execute(device, now_us, list(words))
+    return run_fault(device, now_us, list(words))
 
 
 def _help(device: "Device", now_us: int) -> "Reply":

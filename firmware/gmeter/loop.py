@@ -46,6 +46,8 @@ class Loop:
 
     def run(self) -> None:
         """Return only on Ctrl-C."""
+        gc.collect()
+        gc.threshold(gc.mem_free() // 3)  # Or garbage leaves survivors all over a small heap.
         self._device.settle(self._uptime.now_us())
         try:
             while self._step():

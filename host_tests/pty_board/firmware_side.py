@@ -12,14 +12,15 @@ import sys
 import time
 
 sys.path[0] = ""
-with open("../options.json") as _file:
+_ROOT = os.getcwd().rsplit("/", 1)[0] + "/"
+with open(_ROOT + "options.json") as _file:
     _options = json.load(_file)
 
 
 def _note(name, text=""):
-    with open("../note", "w") as file:
+    with open(_ROOT + "note", "w") as file:
         file.write(text)
-    os.rename("../note", "../" + name)
+    os.rename(_ROOT + "note", _ROOT + name)
 
 
 def _power_up(options, time, select, os, real_print):
@@ -29,7 +30,7 @@ def _power_up(options, time, select, os, real_print):
     from world.timekeeper import Timekeeper
 
     sys.path.pop()
-    air = open("../to-air", "wb"), open("../from-air", "rb")  # noqa: SIM115
+    air = open(_ROOT + "to-air", "wb"), open(_ROOT + "from-air", "rb")  # noqa: SIM115
 
     def on_burst(burst):
         from world.air import Burst
@@ -70,8 +71,8 @@ def _power_up(options, time, select, os, real_print):
     del sys.modules["board"]
     machine = sys.modules["machine"]
     machine.reset, machine.WDT = reset, start_watchdog
-    if "rtc" in os.listdir(".."):
-        with open("../rtc") as file:
+    if "rtc" in os.listdir(_ROOT):
+        with open(_ROOT + "rtc") as file:
             fields = json.load(file)
         machine.RTC().datetime(fields[:3] + [0] + fields[3:])
     sys.modules["select"] = Module(poll=Poll, POLLIN=select.POLLIN)
@@ -79,10 +80,41 @@ def _power_up(options, time, select, os, real_print):
     for name in dir(os):
         if name not in ("__class__", "sync") and not hasattr(stand_in, name):
             setattr(stand_in, name, getattr(os, name))
-    if "free_bytes" in options:
-        stand_in.statvfs = lambda path: (512, 512, 0, 0, options["free_bytes"] // 512)
 
 
+class _FatFlash:
+    def __init__(self, size):
+        self._size = size
+        self.is_blank = "fat" not in os.listdir(_ROOT)
+        self._file = open(_ROOT + "fat", "w+b" if self.is_blank else "r+b")  # noqa: SIM115
+
+    def readblocks(self, block, buffer):
+        self._file.seek(512 * block)
+        self._file.readinto(buffer)
+
+    def writeblocks(self, block, data):
+        self._file.seek(512 * block)
+        self._file.write(data)
+
+    def ioctl(self, operation, argument):
+        return {4: self._size // 512, 5: 512}.get(operation, 0)
+
+
+def _mount_fat(flash):
+    """As on an STM32, which starts with a few files of its own."""
+    import vfs
+
+    if flash.is_blank:
+        vfs.VfsFat.mkfs(flash)
+    vfs.mount(vfs.VfsFat(flash), "/flash")
+    os.chdir("/flash")
+    if flash.is_blank:
+        with open("pybcdc.inf", "wb") as file:
+            file.write(bytes(9 * 512))
+
+
+if "fat_size" in _options:
+    _mount_fat(_FatFlash(_options["fat_size"]))
 if not _options.get("bare"):
     _power_up(_options, time, select, os, builtins.print)
 if "main.py" in os.listdir():

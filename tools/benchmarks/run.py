@@ -1,21 +1,36 @@
-"""`make bench`: every figure in docs/figures.md."""
+"""`make bench`: the figures in docs/figures.md. MICROPYTHON can name another interpreter."""
 
 import json
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
-from gmeter_host import interpreter, resources, scenario
-from gmeter_host.bench import Bench, demo_meter
-from gmeter_host.simulator import DEFAULT_START, RADIOS, simulate
+import round_trips
+import tape
+from gmeter_host import boards, compiler, interpreter, resources, scenario
+from gmeter_host.bench import Bench, Exchange, demo_meter
+from gmeter_host.scenario import Scenario, Step, UpdateOrder
+from gmeter_host.simulator import DEFAULT_START, RADIOS, Simulator, simulate
+from gmeter_host.vendor import Vendor
 
-_DAY_US = 86_400_000_000
+_HOUR_US = 3_600_000_000
 _MICROPYTHON = interpreter.find()
+_METER = demo_meter(1)
+# The model's own word on when its receiver is ready
+_NOTE_READY_TIMES = """
+from world.chips import demodulator
+ready_us, real_init = [], demodulator.Demodulator.__init__
+def init(self, air, random_byte, tuning, at_us):
+    ready_us.append(at_us)
+    real_init(self, air, random_byte, tuning, at_us)
+demodulator.Demodulator.__init__ = init
+"""
 
 
 def _report(name: str, figure: str, target: str = "") -> None:
-    print(f"{name:44}{figure:44}{target and 'target: ' + target}", flush=True)
+    print(f"{name:46}{figure:42}{target and 'target: ' + target}".rstrip(), flush=True)
 
 
 def _in_micropython(module: str) -> dict[str, list[float]]:
@@ -27,28 +42,92 @@ def _in_micropython(module: str) -> dict[str, list[float]]:
     return dict(json.loads(done.stdout))
 
 
+def _ratio(firmware_us: float, plain_us: float) -> str:
+    return f"{plain_us / firmware_us:.0f} x ({firmware_us:.0f} us against {plain_us:.0f} us)"
+
+
 def codecs() -> None:
-    firmware_us, plain_us = _in_micropython("codec")["send"]
-    figure = f"{plain_us / firmware_us:.0f} x ({firmware_us:.1f} us against {plain_us:.0f} us)"
+    figure = _ratio(*_in_micropython("codec")["send"])
     _report("Seal, frame and encode the daily message", figure, "20 x")
+    signature = _in_micropython("signature")
+    _report("Verify a signature", _ratio(*signature["verify"]), "10 x")
+    _report("  in slices", "{:.0f}, the longest {:.0f} us".format(*signature["slices"]))
 
 
 def simulation() -> None:
-    meter = demo_meter(1)
     for radio in RADIOS:
-        days = 30 if radio == "ideal" else 3
+        days, target = (30, "30 days in 10 s") if radio == "ideal" else (3, "")
         started = time.perf_counter()
-        with simulate(meter, _MICROPYTHON, seed=1, radio=radio) as simulator:
-            bench = Bench(simulator, meter, DEFAULT_START, 1)
-            for _ in bench.play(scenario.load("quiet"), days * _DAY_US):
+        with simulate(_METER, _MICROPYTHON, seed=1, radio=radio) as simulator:
+            bench = Bench(simulator, _METER, DEFAULT_START, 1)
+            for _ in bench.play(scenario.load("quiet"), days * 24 * _HOUR_US):
                 pass
         elapsed_s = time.perf_counter() - started
         figure = f"{days / elapsed_s:.1f} days a second ({days} in {elapsed_s:.1f} s)"
-        _report(f"Simulation, {radio} radio", figure, "30 days in 10 s" if radio == "ideal" else "")
+        _report(f"Simulation, {radio} radio", figure, target)
+
+
+def _turnaround_us(simulator: Simulator) -> int:
+    """The worst of many frame lengths, from the last chip until the receiver is ready."""
+    simulator.execute(_NOTE_READY_TIMES)
+    worst_us = 0
+    for l_field in range(9, 256, 13):
+        simulator.console(f"fault raw {round_trips.frame_of(l_field).hex()}")
+        frame = simulator.run(1_000_000)
+        simulator.run(20_000)
+        ready_us = simulator.execute("result = ready_us[-1]")
+        worst_us = max(worst_us, ready_us - frame.end_us if frame else _HOUR_US)
+    return worst_us
+
+
+def _copes(radio: str, cost_us: int) -> bool:
+    with simulate(_METER, _MICROPYTHON, seed=1, radio=radio, spi_call_us=cost_us) as simulator:
+        return round_trips.survives(simulator) and _turnaround_us(simulator) <= 2_000
+
+
+def drivers() -> None:
+    for radio in RADIOS[1:]:
+        with simulate(_METER, _MICROPYTHON, seed=1, radio=radio) as simulator:
+            figure = f"{_turnaround_us(simulator)} us at 150 us a transaction"
+        _report(f"Turnaround, {radio}", figure, "2000 us")
+        cost_us = 150
+        while _copes(radio, cost_us + 25):
+            cost_us += 25
+        _report(f"Highest transaction cost, {radio}", f"{cost_us} us", "250 us")
+
+
+def transfer() -> None:
+    step = Step(_HOUR_US // 2, "e_meter", "update", "", UpdateOrder(size=60_000))
+    script = Scenario("", 2, installs=True, steps=(step,))
+    meter = Vendor(1).equip(_METER, script)
+    with simulate(meter, _MICROPYTHON, seed=1) as simulator:
+        happenings = Bench(simulator, meter, DEFAULT_START, 1).play(script, 2 * _HOUR_US)
+        replies = [
+            (each.heard.reply_text or "", each.frame)
+            for each in happenings
+            if isinstance(each, Exchange)
+        ]
+    start_us = next(frame.start_us for text, frame in replies if "update," in text)
+    end_us = next(frame.start_us for text, frame in replies if "validate" in text)
+    took_s, floor_s = (end_us - start_us) / 1e6, 2 * -(-60_000 // 177)
+    figure = f"{took_s:.0f} s, {100 * (took_s / floor_s - 1):.1f} % over {floor_s} s"
+    _report("Transfer of 60,000 bytes", figure, "5 %")
+
+
+def memory() -> None:
+    with tempfile.TemporaryDirectory() as directory:
+        recording = tape.record(Path(directory), _MICROPYTHON, 2, with_update=True)
+        live = recording.replay(512)
+    figure = f"{live[0] / 1024:.0f} KiB after boot, {max(live) / 1024:.0f} KiB in an update"
+    _report(f"Live heap, {64 if recording.is_64_bit else 32} bits", figure)
+    for board in boards.shipped():
+        size = sum(map(len, compiler.compile_firmware(board.arch, [board.radio]).values()))
+        _report(f"Code for {board.name}", f"{size / 1024:.0f} KiB")
 
 
 if __name__ == "__main__":
     if not _MICROPYTHON.is_micropython:
         sys.exit("The benchmarks need MicroPython.")
-    codecs()
-    simulation()
+    parts = {part.__name__: part for part in (codecs, simulation, drivers, transfer, memory)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

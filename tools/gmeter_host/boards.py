@@ -44,8 +44,11 @@ def load(name: str) -> Board:
 
 
 def _read(path: Path) -> Board:
-    source = read_text(path)
-    title, table = _parse(source, path)
+    return parse(read_text(path), path)
+
+
+def parse(source: str, path: Path) -> Board:
+    title, table = _constants(source, path)
     table.allow_only(_NAMES)
     radio = table.text("RADIO", "|".join(_PINS), " or ".join(f'"{name}"' for name in _PINS))
     table.integer("SPI", 0, 6)
@@ -73,7 +76,7 @@ def _read(path: Path) -> Board:
     )
 
 
-def _parse(source: str, path: Path) -> tuple[str, Table]:
+def _constants(source: str, path: Path) -> tuple[str, Table]:
     """A board file is read, never run: it holds only a docstring and `NAME = value` lines."""
     values: dict[str, Any] = {}
     try:

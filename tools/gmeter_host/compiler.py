@@ -1,12 +1,15 @@
-"""Compiling the firmware to .mpy files with mpy-cross."""
+"""Linking the firmware, and compiling it to .mpy files with mpy-cross."""
 
 import subprocess
 import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
+import mpy_cross
+
 from . import resources
 from .errors import InputError
+from .linker import link
 
 MPY_VERSION = (6, 3)  # That of MicroPython 1.23 to 1.29
 # In the order of their numbers in `sys.implementation._mpy`, from 1
@@ -46,17 +49,25 @@ def compile_firmware(
     arch: str, radios: Collection[str], firmware: Path = resources.FIRMWARE
 ) -> dict[str, bytes]:
     """Return the content of each file, by names such as "gmeter/app.mpy"."""
-    try:
-        import mpy_cross
-    except ImportError:
-        raise InputError("mpy-cross is missing: `pip install mpy-cross`") from None
-    compiled = {}
+    return {
+        name.removesuffix(".py") + ".mpy": compile_source(text, "gmeter", arch)
+        for name, text in link(sources(radios, firmware)).items()
+    }
+
+
+def compile_source(text: str, name: str, arch: str) -> bytes:
+    """Line numbers are left out, since they would be those of the linked unit."""
     with tempfile.TemporaryDirectory(prefix="gmeter-") as directory:
-        output = Path(directory, "out.mpy")
-        for name, path in sources(radios, firmware).items():
-            command = [mpy_cross.mpy_cross, f"-march={arch}", "-s", name, "-o", output, path]
-            done = subprocess.run(command, capture_output=True, text=True)
-            if done.returncode:
-                raise InputError(f"{path} does not compile: {' '.join(done.stderr.split())}")
-            compiled[name.removesuffix(".py") + ".mpy"] = output.read_bytes()
-    return compiled
+        source, output = Path(directory, "in.py"), Path(directory, "out.mpy")
+        source.write_text(text, encoding="utf-8")
+        command = [mpy_cross.mpy_cross, "-O3", f"-march={arch}", "-s", name, "-o", output, source]
+        done = subprocess.run(command, capture_output=True, text=True)
+        if done.returncode:
+            raise InputError(f"{name} does not compile: {done.stderr.strip().splitlines()[-1]}")
+        return output.read_bytes()
+
+
+def write(files: dict[str, bytes], directory: Path) -> None:
+    for name, content in files.items():
+        (directory / name).parent.mkdir(parents=True, exist_ok=True)
+        (directory / name).write_bytes(content)

@@ -3,8 +3,10 @@
 import importlib.util
 import os
 import shutil
+import subprocess
 import sys
 from dataclasses import dataclass
+from functools import cache
 
 from .errors import InputError
 
@@ -31,8 +33,21 @@ def find() -> Interpreter:
     if named == "none":
         return CPYTHON
     if not named and importlib.util.find_spec("micropython_unix"):
-        return Interpreter((sys.executable, "-P", "-c", _PACKAGED))
+        return _if_it_has_viper(Interpreter((sys.executable, "-P", "-c", _PACKAGED)))
     found = shutil.which(named or "micropython")
     if named and not found:
         raise InputError(f"MICROPYTHON names {named}, which is not a program that can be run")
-    return Interpreter((os.path.abspath(found),)) if found else CPYTHON
+    return _if_it_has_viper(Interpreter((os.path.abspath(found),))) if found else CPYTHON
+
+
+@cache
+def _if_it_has_viper(micropython: Interpreter) -> Interpreter:
+    """MicroPython has no native code emitter for 64-bit ARM, and the firmware needs one."""
+    probe = micropython.command("import micropython\n@micropython.viper\ndef _(): pass")
+    try:
+        done = subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, timeout=20)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise InputError(
+            f"{micropython.program[0]} cannot be run as MicroPython: {error}"
+        ) from None
+    return CPYTHON if done.returncode else micropython

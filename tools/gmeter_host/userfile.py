@@ -81,8 +81,9 @@ class Table:
     def allow_only(self, names: Collection[str]) -> None:
         for name in self._content:
             if name not in names:
-                close = difflib.get_close_matches(name.lower(), names, n=1)
-                guess = f" (did you mean {close[0]}?)" if close else ""
+                known = {each.lower(): each for each in names}
+                close = difflib.get_close_matches(name.lower(), known, n=1)
+                guess = f" (did you mean {known[close[0]]}?)" if close else ""
                 shown = ascii(name)[1:-1] if len(name) < 30 else "a long name"  # Such as a key
                 raise InputError(
                     f"{self.where}{shown} is unknown{guess}; allowed here: {', '.join(names)}"

@@ -96,7 +96,7 @@ def _move_counter(device: "Device", fault: Fault) -> None:
     device.meter.log("fault", name=fault.name, kind=None)
 
 
-def execute(device: "Device", now_us: int, words: list[str]) -> dict[str, object]:
+def run_fault(device: "Device", now_us: int, words: list[str]) -> dict[str, object]:
     meter: Any = device.meter
     if not isinstance(meter, Saboteur):
         device.meter = meter = Saboteur(meter)  # type: ignore[assignment]

@@ -147,6 +147,7 @@ class Saboteur:
             updater.fail(self._strike(armed["update-error"], None), "fault: update-error")
         elif "lose-block" in armed and code == update.SEND_DATA:
             self._strike(armed["lose-block"], None)
+            self._meter.state.update.error = 0
         elif "block-size" in armed and code == update.START and len(data) == 5:
             size = min(self._strike(armed["block-size"], None), data[4])
             self._request(code, data[:4] + bytes((size,)), now_us)

@@ -8,7 +8,7 @@ import time
 
 from micropython import const
 
-from .chip import DOWNLINK_HZ, READ_LEN, REFILL_LEN, TX_BYTE_US, UPLINK_HZ, Chip, fills
+from .chip import DOWNLINK_HZ, READ_LEN, REFILL_LEN, UPLINK_HZ, Chip
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ class Driver(Chip):
     def load(self, burst: bytearray, mode: str) -> None:
         if len(burst) % 256 == 0:  # PKTLEN cannot be 0, and a preamble may be longer.
             burst = burst[:1] + burst
-        self._refills = fills(_BURST | _FIFO, burst)
+        first_fill = self._cut_up(_BURST | _FIFO, burst, 0)
         length_mode = _FIXED_LENGTH
         if len(burst) > 255:  # The length counts modulo 256, once it is fixed again (DS 15.2.2).
             length_mode = _INFINITE_LENGTH
@@ -183,8 +183,7 @@ class Driver(Chip):
             _PKTLEN, len(burst) & 0xFF, _PKTCTRL0, length_mode, _SFTX,
         )  # fmt: skip
         self.standby()
-        self._write(self._uplink + bytes(modem) + self._refills.pop(0))
-        self._tx_us = TX_BYTE_US * len(burst)
+        self._write(self._uplink + bytes(modem) + first_fill)
 
     def _calibrated(self, carrier_hz: int) -> bytes:
         """Calibrate for a channel, and return the writes that come back to it (DS 28.2)."""

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 
 UPLINK_HZ = const(868_950_000)
 DOWNLINK_HZ = const(868_300_000)
-FIRST_FILL_LEN = const(63)
 REFILL_LEN = const(32)  # Written once fewer than this many bytes are left, which last 2.5 ms
 READ_LEN = const(16)
-TX_BYTE_US = const(80)
 
+_FIRST_FILL_LEN = const(63)
+_TX_BYTE_US = const(80)
 _RX_HEADER_US = const(1_465)  # 15 preamble pairs and the sync word
 _WINDOW_US = const(10_000 + _RX_HEADER_US + 100)
 _PATIENCE_US = const(20_000)  # On top of what any step should take
@@ -46,7 +46,7 @@ class Chip:
         self._bandwidth_hz: int = 1000 * settings.get("bandwidth_khz", 270)
         self.antenna_gain_dbi: int = settings.get("antenna_gain_dbi", 2)
         self._refills: list[bytes] = []
-        self._tx_us = 0
+        self._first_fill_us = self._tx_us = 0
         self._block = bytearray(1 + READ_LEN)
         self.tx_start_ticks = self.tx_end_ticks = self.rx_start_ticks = self.rx_end_ticks = 0
         self.rx_level_dbm = self.rx_len = self.turnaround_us = self.uncertainty_us = 0
@@ -69,14 +69,30 @@ class Chip:
             self._receive()
         self.standby()
 
+    def _cut_up(self, header: int, burst: bytearray, made_by_chip: int) -> bytes:
+        """Prepare the refills for all but a burst's first few bytes. Return the first fill."""
+        first_end = made_by_chip + _FIRST_FILL_LEN
+        self._refills = [
+            bytes((header,)) + burst[start : start + REFILL_LEN]
+            for start in range(first_end, len(burst), REFILL_LEN)
+        ]
+        self._first_fill_us = _TX_BYTE_US * first_end
+        self._tx_us = _TX_BYTE_US * len(burst)
+        return bytes((header,)) + burst[made_by_chip:first_end]
+
     def _transmit(self) -> None:
-        earliest_end = time.ticks_add(time.ticks_us(), self._tx_us)
+        started = time.ticks_us()
+        runs_dry = time.ticks_add(started, self._first_fill_us)
+        earliest_end = time.ticks_add(started, self._tx_us)
         deadline = time.ticks_add(earliest_end, _PATIENCE_US)
         self._write(self._start_tx)
         for refill in self._refills:
             while not self._has_room():
                 self._keep_to(deadline, "transmitting")
             self._write(refill)
+            if time.ticks_diff(time.ticks_us(), runs_dry) > 0:  # An SX1276 does not flag this.
+                raise self._too_slow()
+            runs_dry = time.ticks_add(runs_dry, REFILL_LEN * _TX_BYTE_US)
         time.sleep_us(max(time.ticks_diff(earliest_end, time.ticks_us()), 0))
         not_yet, now = earliest_end, time.ticks_us()
         while not self._has_sent():
@@ -98,7 +114,8 @@ class Chip:
         synced = self._since(not_yet)
         self.rx_level_dbm = self.level_half_dbm() >> 1
 
-        chips, block, length, wanted = self.rx_chips, self._block, 0, 1
+        chips, block = self.rx_chips, self._block
+        length, wanted = 0, 1
         while length < wanted:  # Noise follows the frame, so the last block fills too.
             deadline = time.ticks_add(time.ticks_us(), _PATIENCE_US)
             while not self._has_block():
@@ -155,11 +172,3 @@ class Chip:
         self._spi.write_readinto(command, reply)
         self._cs(1)
         return reply
-
-
-def fills(header: int, data: bytearray) -> list[bytes]:
-    """Cut `data` into FIFO writes: the one before the start, and then the refills."""
-    starts = [0] + list(range(FIRST_FILL_LEN, len(data), REFILL_LEN))
-    return [
-        bytes((header,)) + data[start:end] for start, end in zip(starts, starts[1:] + [len(data)])
-    ]

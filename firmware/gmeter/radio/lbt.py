@@ -42,6 +42,6 @@ def is_clear(radio: "Radio", entropy: "Entropy") -> bool:
 def noise(radio: "Radio") -> bytes:
     """Return level samples, whose lowest bits are thermal noise."""
     radio.sense()
-    samples = bytes([radio.level_half_dbm() & 0xFF for _ in range(_NOISE_SAMPLES)])
+    samples = bytes(radio.level_half_dbm() & 0xFF for _ in range(_NOISE_SAMPLES))
     radio.standby()
     return samples

@@ -4,7 +4,7 @@ import time
 
 from micropython import const
 
-from .chip import DOWNLINK_HZ, READ_LEN, REFILL_LEN, TX_BYTE_US, UPLINK_HZ, Chip, fills
+from .chip import DOWNLINK_HZ, READ_LEN, REFILL_LEN, UPLINK_HZ, Chip
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -36,8 +36,7 @@ _TX = const(3)
 _RX = const(5)
 _MODE_READY = const(0x80)  # IrqFlags1
 _SYNC_MATCH = const(0x01)
-_FIFO_EMPTY = const(0x40)  # IrqFlags2
-_FIFO_LEVEL = const(0x20)
+_FIFO_LEVEL = const(0x20)  # IrqFlags2
 _FIFO_OVERRUN = const(0x10)
 _PACKET_SENT = const(0x08)
 _IMAGE_CAL_START = const(0x42)  # With automatic recalibration off, which could strike in a frame
@@ -157,9 +156,7 @@ class Driver(Chip):
         # Fixed length goes up to 2047 bytes. The FIFO is never full, which would upset FifoLevel.
         self._write(_packet(_POLARITY_55, len(burst) - _PREAMBLE_LEN, REFILL_LEN - 1))
         self._write(_registers(_REG_IRQ_FLAGS_2, _FIFO_OVERRUN))  # This empties the FIFO.
-        self._refills = fills(_WRITE | _REG_FIFO, burst[_PREAMBLE_LEN:])
-        self._write(self._refills.pop(0))
-        self._tx_us = TX_BYTE_US * len(burst)
+        self._write(self._cut_up(_WRITE | _REG_FIFO, burst, _PREAMBLE_LEN))
 
     def _tuned(self, carrier_hz: int, rate_divider: int, deviation_hz: int) -> bytes:
         """Go to standby and set the modem. The synthesizer steps in 32 MHz / 2^19 (DS 4.1.4)."""
@@ -190,10 +187,7 @@ class Driver(Chip):
         return bool(self._transfer(self._read_flags, self._flags)[1] & _MODE_READY)
 
     def _has_room(self) -> bool:
-        flags = self._fifo_flags()
-        if flags & _FIFO_EMPTY:  # There is no underrun flag.
-            raise self._too_slow()
-        return not flags & _FIFO_LEVEL
+        return not self._fifo_flags() & _FIFO_LEVEL
 
     def _has_sent(self) -> bool:
         flags = self._fifo_flags()

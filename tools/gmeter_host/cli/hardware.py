@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,10 @@ def boards() -> None:
 @click.option(
     "--replace-identity", is_flag=True, help="Erase another meter's state, if it is there."
 )
-def flash(file: Path, board_name: str, port_name: str | None, replace_identity: bool) -> None:
+@click.option("--no-code", is_flag=True, help="The package is frozen in, or installed with mip.")
+def flash(
+    file: Path, board_name: str, port_name: str | None, replace_identity: bool, no_code: bool
+) -> None:
     """Make a board the meter in FILE. Flashing again keeps keys, counter and binding."""
     meter, board, port_name = (
         meterfile.load(file),
@@ -60,7 +64,8 @@ def flash(file: Path, board_name: str, port_name: str | None, replace_identity: 
     )
     with repl.interrupted(port_name, board) as session:
         flasher = Flasher(session, board, meter)
-        click.echo(f"{port_name}: {flasher.prepare(replace_identity=replace_identity)}", err=True)
+        found = flasher.prepare(replace_identity=replace_identity, with_code=not no_code)
+        click.echo(f"{port_name}: {found}", err=True)
         if flasher.overwrites_old_code:
             click.echo("There is no room for two copies, so the old code goes first.", err=True)
         with Progress(console=Console(stderr=True)) as progress:
@@ -165,7 +170,8 @@ def _interact(meter: BoardConsole, show_reply: Callable[[dict[str, Any]], None])
         except RunError as error:
             while not prompt.app.is_running:
                 time.sleep(0.05)
-            prompt.app.loop.call_soon_threadsafe(prompt.app.exit, None, error)  # type: ignore[union-attr]
+            if prompt.app.loop:
+                prompt.app.loop.call_soon_threadsafe(partial(prompt.app.exit, exception=error))
 
     click.echo("Type `help` for the meter's commands. Ctrl-D leaves; the meter runs on.", err=True)
     worker = threading.Thread(target=serve, daemon=True)

@@ -50,7 +50,7 @@ _start = click.option(
 def _find_interpreter() -> interpreter.Interpreter:
     found = interpreter.find()
     if not found.is_micropython:
-        notice = "no MicroPython, so the firmware runs under CPython; MICROPYTHON can name one"
+        notice = "found no MicroPython with viper (set MICROPYTHON), so it runs under CPython"
         click.echo(f"gmeter: {notice}", err=True)
     return found
 

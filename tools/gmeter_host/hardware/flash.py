@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import PurePosixPath
 
 from gmeter_host import compiler, resources
 from gmeter_host.boards import Board
@@ -13,7 +14,8 @@ from gmeter_host.meterfile import MeterFile
 from .repl import Repl
 
 _SLOTS = ("slot-a", "slot-b")
-_SPARE_BYTES = 6_000  # For the state, which is there twice while it is saved
+_CHUNK_LEN = 512
+_SPARE_BYTES = 3_500  # For the state, which is there twice while it is saved
 _HELPERS = """
 import hashlib, json
 def _read(name):
@@ -23,7 +25,10 @@ def _read(name):
         return file.read()
 def _digest(path):
     with open(path, "rb") as file:
-        return hashlib.sha256(file.read()).digest()
+        digest = hashlib.sha256()
+        while data := file.read(512):
+            digest.update(data)
+    return digest.digest()
 def _remove(path):
     if "/" in path or path in os.listdir():
         if os.stat(path)[0] & 0x4000:
@@ -61,7 +66,7 @@ class Flasher:
         self._files: dict[str, bytes] = {}
         self.overwrites_old_code = False
 
-    def prepare(self, *, replace_identity: bool) -> str:
+    def prepare(self, *, replace_identity: bool, with_code: bool) -> str:
         """Check the board and compile, changing nothing. Return what is on it."""
         repl, board = self._repl, self._board
         build = repl.check_build(board)
@@ -76,8 +81,9 @@ class Flasher:
         if slot := repl.evaluate("(_read('slot.good') or _read('slot')).decode().split()"):
             self._sequence, self._running = int(slot[0]), slot[1]
             self._directory = _SLOTS[self._running == _SLOTS[0]]
-        self._files = compiler.compile_firmware(board.arch, [board.radio])
-        self._check_space()
+        if with_code:
+            self._files = compiler.compile_firmware(board.arch, [board.radio])
+        self._fit()
         return f"MicroPython {'.'.join(map(str, build.version))} on {build.machine}"
 
     @property
@@ -89,9 +95,8 @@ class Flasher:
         self._remove("slot.new", "slot.trial", self._directory)
         if self.overwrites_old_code and self._running:
             self._remove("main.py", self._running)
-        directories = {name.rpartition("/")[0] for name in self._files}
-        for directory in sorted({""} | directories):
-            repl.run(f"os.mkdir({f'{self._directory}/{directory}'.rstrip('/')!r})")
+        for directory in self._directories():
+            repl.run(f"os.mkdir({directory!r})")
         for name, content in self._files.items():
             self._copy(f"{self._directory}/{name}", content, advance)
         top_files = self._top_files()
@@ -111,7 +116,8 @@ class Flasher:
         self._repl.reset()
 
     def _top_files(self) -> dict[str, bytes]:
-        slot = f"{self._sequence + 1} {self._directory} {version('gmeter')}\n"
+        directory = self._directory if self._files else "-"
+        slot = f"{self._sequence + 1} {directory} {version('gmeter')}\n"
         return {
             "meter.json": self._meter.to_json().encode(),
             "board.py": self._board.source.encode(),
@@ -132,22 +138,26 @@ class Flasher:
             )
         self._erases_state = True
 
-    def _check_space(self) -> None:
-        repl = self._repl
-        _, self._unit, _, _, free = repl.evaluate("os.statvfs('.')[:5]")
-        contents = [*self._files.values(), *self._top_files().values()]
-        directories = 1 + len({name.rpartition("/")[0] for name in self._files})
-        units = sum(-(-len(content) // self._unit) for content in contents) + 2 * directories
-        needed = units * self._unit + _SPARE_BYTES
-        available = free * self._unit + self._used(self._directory)
-        self.overwrites_old_code = needed > available
-        if self._running:
-            available += self._used(self._running)
-        if needed > available:
+    def _fit(self) -> None:
+        """See that there is room, if need be by giving up the old code first."""
+        _, self._unit, _, _, free = self._repl.evaluate("os.statvfs('.')[:5]")
+        beside_old = free * self._unit + self._used(self._directory)
+        alone = beside_old + (self._used(self._running) if self._running else 0)
+        if self._needed() > alone:
             raise InputError(
-                f"the firmware needs {needed // 1024} KiB of flash, and the board has"
-                f" {available // 1024} KiB to spare: remove other files with `mpremote rm`"
+                f"the firmware needs {self._needed() // 1024} KiB of flash, and the board has"
+                f" {alone // 1024} KiB to spare: remove other files with `mpremote rm`"
             )
+        self.overwrites_old_code = self._needed() > beside_old
+
+    def _needed(self) -> int:
+        contents = [*self._files.values(), *self._top_files().values()]
+        units = sum(-(-len(content) // self._unit) for content in contents)
+        return (units + 2 * len(self._directories())) * self._unit + _SPARE_BYTES
+
+    def _directories(self) -> list[str]:
+        paths = [PurePosixPath(self._directory, name) for name in self._files]
+        return sorted({str(parent) for path in paths for parent in path.parents} - {"."})
 
     def _used(self, name: str) -> int:
         return int(
@@ -160,9 +170,12 @@ class Flasher:
 
     def _copy(self, name: str, content: bytes, advance: Callable[[int], None]) -> None:
         self._repl.transport.fs_writefile(
-            name, content, progress_callback=lambda *_: self._repl.keep_alive()
+            name, content, _CHUNK_LEN, lambda done, _: self._on_chunk(done, advance)
         )
         digest = self._repl.evaluate(f"_digest({name!r})")
         if digest != hashlib.sha256(content).digest():
             raise RunError(f"{name} was damaged on its way to the board: try another USB cable")
-        advance(len(content))
+
+    def _on_chunk(self, done: int, advance: Callable[[int], None]) -> None:
+        self._repl.keep_alive()
+        advance(done % _CHUNK_LEN or _CHUNK_LEN)

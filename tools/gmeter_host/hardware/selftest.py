@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,8 +17,22 @@ from gmeter_host.boards import Board
 
 from .repl import Repl
 
-_ONBOARD = Path(__file__).parent / "onboard" / "selftest.py"
-_SLOW_S = 60
+_ONBOARD = Path(__file__).parent / "onboard"
+_MODULES = ("__init__", "crypto/", "wmbus/", "esmr/mode9", "esmr/settings")
+_RADIO_MODULES = ("hardware", "panel", "terminal", "radio/")
+_CHUNK_LEN = 512
+_IMPORT_FROM_RAM = """
+sys.modules.pop("gmeter_selftest", None)
+mount(lambda offset, size: bytes(_pack[offset : offset + size]), "/selftest")
+_path, sys.path[:] = sys.path[:], ["/selftest"]
+try:
+    {imports}
+finally:
+    sys.path[:] = _path
+    vfs.umount("/selftest")
+    _pack = None
+"""
+_SLOW_S = 25
 _SLOW_CHIP = "run the processor at full speed (CPU_HZ), or use a faster board"
 
 
@@ -51,7 +64,7 @@ _BUDGETS = {
     "seal_us": _Budget("Sealing time", 15_000, "us", _SLOW_CHIP),
     "collect_us": _Budget("Collection pause", 15_000, "us", "use a build without SPIRAM"),
     "free_heap": _Budget(
-        "Free heap", 32_768, "bytes", "freeze the firmware with manifest.py", is_minimum=True
+        "Free heap", 98_304, "bytes", "freeze the firmware with manifest.py", is_minimum=True
     ),
     "spi_us": _Budget("SPI transaction", 250, "us", _SLOW_CHIP),
     # The chip itself then needs up to 0.2 ms more, of the 2 ms that there are.
@@ -100,49 +113,59 @@ def _is_right(name: str, output: bytes, expected: bytes) -> bool:
 
 
 def run(repl: Repl, board: Board | None) -> Iterator[Result]:
-    """The code is served from the host, so the board's flash stays as it is."""
+    """The code goes to the board's RAM, so its flash stays as it is."""
     build = repl.check_build(board)
     yield Result("MicroPython", f"{'.'.join(map(str, build.version))}, {build.arch}", True)
     files = repl.files()
-    with tempfile.TemporaryDirectory(prefix="gmeter-") as name:
-        directory = Path(name)
-        if board is None and "board.py" in files:
-            (directory / "board.py").write_bytes(repl.transport.fs_readfile("board.py"))
-            board = boards.load(str(directory / "board.py"))
-        settings = {}
-        if "meter.json" in files:
-            repl.run("import json")
-            settings = repl.evaluate("json.load(open('meter.json')).get('radio', {})")
-        if board and board.has_watchdog:
-            repl.take_over_watchdog()
-        _stage(directory, build.arch or "", board)
-        repl.transport.mount_local(name)
-        repl.run("_path = sys.path[:]; sys.path[:] = ['']")
-        try:
-            yield from _tests(repl, board, settings)
-        finally:
-            repl.run("sys.path[:] = _path; sys.modules.pop('gmeter_selftest', None)")
-            repl.transport.umount_local()
+    if board is None and "board.py" in files:
+        board = boards.parse(repl.transport.fs_readfile("board.py").decode(), Path("board.py"))
+    settings = {}
+    if "meter.json" in files:
+        repl.run("import json")
+        settings = repl.evaluate("json.load(open('meter.json'))['radio']")
+    if board and board.has_watchdog:
+        repl.take_over_watchdog()
+    yield _BUDGETS["free_heap"].judge(repl.evaluate("(gc.collect(), gc.mem_free())[1]"))
+    _load(repl, build.arch or "", board)
+    yield from _tests(repl, board, settings)
     repl.leave()
 
 
-def _stage(directory: Path, arch: str, board: Board | None) -> None:
-    files = compiler.compile_firmware(arch, [board.radio] if board else [])
-    files["gmeter_selftest.py"] = _ONBOARD.read_bytes()
+def _load(repl: Repl, arch: str, board: Board | None) -> None:
+    wanted = _MODULES + (_RADIO_MODULES if board else ())
+    sources = compiler.sources([board.radio] if board else [])
+    paths = {name: path for name, path in sources.items() if name[7:].startswith(wanted)}
+    paths["gmeter_selftest.py"] = _ONBOARD / "selftest.py"
+    files = {
+        name[:-2] + "mpy": compiler.compile_source(path.read_text("utf-8"), path.name, arch)
+        for name, path in paths.items()
+    }
+    imports = "import gmeter_selftest"
     if board:
         files["board.py"] = board.source.encode()
+        imports += f", board, gmeter.hardware, gmeter.radio.{board.radio}"
+    pack = _pack(files)
+    repl.run(f"_pack = memoryview(bytearray({len(pack)}))")
+    for at in range(0, len(pack), _CHUNK_LEN):
+        chunk = pack[at : at + _CHUNK_LEN]
+        repl.run(f"_pack[{at}:{at + len(chunk)}] = {chunk!r}")
+    repl.run((_ONBOARD / "pack.py").read_text())
+    repl.run(_IMPORT_FROM_RAM.format(imports=imports))
+
+
+def _pack(files: dict[str, bytes]) -> bytes:
+    """onboard/pack.py has the format."""
+    index, offset = "", 0
     for name, content in files.items():
-        (directory / name).parent.mkdir(parents=True, exist_ok=True)
-        (directory / name).write_bytes(content)
+        index += f"\n/{name} {offset} {len(content)}"
+        offset += len(content)
+    return b"%04d" % len(index) + index.encode() + b"".join(files.values())
 
 
 def _tests(repl: Repl, board: Board | None, settings: dict[str, Any]) -> Iterator[Result]:
     def call(code: str) -> str:
         return repl.run(f"gmeter_selftest.{code}", timeout_s=_SLOW_S)
 
-    for module in ("wmbus.chips", "crypto.gcm", "esmr.dialogue", "esmr.state", "esmr.meter"):
-        repl.run(f"import gmeter.{module}", timeout_s=_SLOW_S)  # In parts, for the watchdog.
-    repl.run("import gmeter_selftest", timeout_s=_SLOW_S)
     if board:
         radio = json.loads(call(f"radio({settings!r})"))
         name, error = f"Radio ({board.radio.upper()})", radio.pop("error", "")

@@ -43,7 +43,7 @@ class Board:
         self.names: dict[str, Any] = {}  # Those of the firmware's main.py
         self.booted_us = 0
         self.circuit = self._power_up()
-        self._modules: dict[str, Any] = {
+        self.modules: dict[str, Any] = {
             "time": self.time,
             "select": Module(poll=lambda: Poll(sleep), POLLIN=1),
             "os": make_os(Randomness(f"board {options['seed']}")),
@@ -68,9 +68,9 @@ class Board:
         self._keeper.watchdog_us = NEVER_US
         self.booted_us = self._keeper.now_us
         self.time.restart_ticks()
-        self._modules["machine"] = self.circuit.machine(self.time, reset_cause)
-        self._modules["board"] = self._declaration()
-        sys.modules.update(self._modules)
+        self.modules["machine"] = self.circuit.machine(self.time, reset_cause)
+        self.modules["board"] = self._declaration()
+        sys.modules.update(self.modules)
 
     def boot(self, reset_cause: str) -> None:
         self.install(reset_cause)

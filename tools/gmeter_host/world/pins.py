@@ -96,7 +96,7 @@ class Circuit:
     def pin_driven(self, name: int | str, level: int) -> None:
         if self.chip and name == self.wiring.get("cs"):
             self.chip.select(level)
-        elif self.chip and name == self.wiring.get("reset"):
+        elif hasattr(self.chip, "drive") and name == self.wiring.get("reset"):
             self.chip.drive("reset", level)
 
     def machine(self, time: "Time", reset_cause: str) -> Module:

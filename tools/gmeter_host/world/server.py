@@ -35,6 +35,7 @@ class Server:
         self._host_us = 0
         self._owes_boot_reply = True
         self._names: Json = {"server": self}
+        exec(options.get("prelude", ""), self._names)
 
     def serve(self) -> None:
         cause = "power"

@@ -36,7 +36,7 @@ _MBUS_ADDRESS = const(1)  # Table 48
 _IMMEDIATE = const(1)  # Table 49
 _TIMED = const(2)
 _ON_COMMAND = const(3)
-_SLICE_LEN = const(512)
+_SLICE_LEN = const(256)
 
 
 def _matches(pattern: bytes, address: bytes) -> bool:

@@ -7,7 +7,7 @@ import time
 from gmeter.crypto import p256
 from gmeter.crypto.gcm import Gcm
 from gmeter.crypto.soft_aes import Aes
-from gmeter.esmr import meter, mode9, state  # noqa: F401  The collector gets a heap as full as in use.
+from gmeter.esmr import mode9
 from gmeter.wmbus import chips, frame, telegram
 
 TYPE_CHECKING = False
@@ -71,8 +71,10 @@ def processor() -> None:
         transport = mode9.seal(gcm, address, "spec", b"\x7a\x00\x00", 1, bytes(59))
         chips.encode_t(frame.to_format_a(telegram.build(telegram.SND_NR, address, 0, transport)))
 
+    # The collector gets about as much to do as the running meter gives it.
+    ballast = [{"entry": [count]} for count in range(min(500, gc.mem_free() // 400))]
     figures = {"seal_us": _longest_us(seal_daily), "collect_us": _longest_us(gc.collect)}
-    figures["free_heap"] = gc.mem_free()
+    ballast.clear()
     figures["has_cryptolib"] = Gcm(bytes(16))._aes.__class__ is not Aes
     print(json.dumps(figures))
 

@@ -1,0 +1,118 @@
+"""Giving one module's code the names that it has in its unit."""
+
+import ast
+from collections.abc import Callable
+
+from gmeter_host.errors import InputError
+
+from .naming import is_private
+from .symbols import Global, Module, Symbol, is_for_type_checker, names_bound
+
+
+class Rewriter(ast.NodeTransformer):
+    def __init__(
+        self,
+        module: Module,
+        resolve: Callable[[Module, ast.ImportFrom, str], Symbol],
+        members: dict[str, str],
+        parameters: set[str],
+    ) -> None:
+        self._module = module
+        self._resolve = resolve
+        self._members = members
+        self._parameters = parameters
+        self._scopes: list[dict[str, str]] = []  # Local names, and what they become
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        for scope in reversed(self._scopes):
+            if node.id in scope:
+                return ast.Name(scope[node.id], node.ctx)
+        symbol = self._symbol(node)
+        return node if symbol is None else self._reference(symbol, node)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        owner = self._symbol(node.value)
+        if isinstance(owner, Module):
+            return self._reference(owner.symbols.get(node.attr, owner), node)
+        if is_private(node.attr) and node.attr not in self._members:
+            raise self._unsupported(node, f"{node.attr} is private to another module")
+        node.attr = self._members.get(node.attr, node.attr)
+        return self.generic_visit(node)
+
+    def visit_If(self, node: ast.If) -> ast.AST:
+        return ast.Pass() if is_for_type_checker(node) else self.generic_visit(node)
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST:
+        """One that is not at the top of its module stays, to load a unit on demand."""
+        if not node.level:
+            return node
+        (alias, *others), symbol = node.names, self._resolve(self._module, node, node.names[0].name)
+        if others or not isinstance(symbol, Global):
+            raise self._unsupported(node, "an import on demand must name one function or class")
+        return symbol.imported_as(alias.asname or alias.name)
+
+    def visit_Global(self, node: ast.Global) -> ast.AST:
+        raise self._unsupported(node, "the firmware keeps no module-level state")
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        scope = {name: name for name in names_bound(node.args, *node.body)}
+        for number, parameter in enumerate(node.args.args):
+            if parameter.arg in self._parameters:
+                scope[parameter.arg] = parameter.arg = f"_{'p' * len(self._scopes)}p{number}"
+        self._rename(node)
+        return self._within(node, scope)
+
+    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
+        self._rename(node)
+        node.bases = [self.visit(base) for base in node.bases]
+        for index, statement in enumerate(node.body):  # Its names are not in its methods' scope.
+            own = {name: self._members.get(name, name) for name in names_bound(statement)}
+            if isinstance(statement, ast.FunctionDef):
+                statement.name, own = own[statement.name], {}
+            self._scopes.append(own)
+            node.body[index] = self.visit(statement)
+            self._scopes.pop()
+        return node
+
+    def visit_Lambda(self, node: ast.Lambda) -> ast.AST:
+        return self._within(node, {name: name for name in names_bound(node.args)})
+
+    def _visit_comprehension(
+        self, node: ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+    ) -> ast.AST:
+        targets = names_bound(*(each.target for each in node.generators))
+        if targets & {
+            each.id for each in ast.walk(node.generators[0].iter) if isinstance(each, ast.Name)
+        }:
+            raise self._unsupported(node, "a comprehension's variable hides what it runs over")
+        return self._within(node, {name: name for name in targets})
+
+    visit_ListComp = visit_SetComp = visit_DictComp = visit_GeneratorExp = _visit_comprehension
+
+    def _rename(self, node: ast.FunctionDef | ast.ClassDef) -> None:
+        symbol = None if self._scopes else self._module.symbols[node.name]
+        if isinstance(symbol, Global):
+            node.name = symbol.name
+
+    def _within(self, node: ast.AST, scope: dict[str, str]) -> ast.AST:
+        self._scopes.append(scope)
+        self.generic_visit(node)
+        self._scopes.pop()
+        return node
+
+    def _symbol(self, node: ast.expr) -> Symbol | None:
+        if not isinstance(node, ast.Name) or any(node.id in scope for scope in self._scopes):
+            return None
+        return self._module.symbols.get(node.id)
+
+    def _reference(self, symbol: Symbol, node: ast.Name | ast.Attribute) -> ast.expr:
+        if isinstance(symbol, Module):
+            raise self._unsupported(node, f"{ast.unparse(node)} is not a name in a module")
+        if not isinstance(symbol, Global):
+            return symbol
+        return ast.Name(self._module.unit.name_for(symbol), node.ctx)
+
+    def _unsupported(self, node: ast.stmt | ast.expr, reason: str) -> InputError:
+        return InputError(
+            f"gmeter.{self._module.name}, line {node.lineno}, cannot be linked: {reason}"
+        )
