@@ -41,4 +41,4 @@ class Pack:
 
 
 def mount(read: "Callable[[int, int], bytes]", where: str) -> None:
-    vfs.mount(Pack(read), where)  # type: ignore[call-overload]
+    vfs.mount(Pack(read), where)

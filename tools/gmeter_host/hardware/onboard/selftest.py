@@ -5,7 +5,7 @@ import json
 import time
 
 from gmeter.crypto import p256
-from gmeter.crypto.gcm import Gcm
+from gmeter.crypto.gcm import Gcm, aes  # type: ignore[attr-defined]
 from gmeter.crypto.soft_aes import Aes
 from gmeter.esmr import mode9
 from gmeter.wmbus import chips, frame, telegram
@@ -75,7 +75,7 @@ def processor() -> None:
     ballast = [{"entry": [count]} for count in range(min(500, gc.mem_free() // 400))]
     figures = {"seal_us": _longest_us(seal_daily), "collect_us": _longest_us(gc.collect)}
     ballast.clear()
-    figures["has_cryptolib"] = Gcm(bytes(16))._aes.__class__ is not Aes
+    figures["has_cryptolib"] = aes.__name__ != Aes.__name__
     print(json.dumps(figures))
 
 
