@@ -10,7 +10,6 @@ from functools import cache
 
 from .errors import InputError
 
-_HEAP = "4M"  # The firmware needs a fortieth of this; the rest is for the simulated world.
 _PACKAGED = "import sys, micropython_unix; sys.exit(micropython_unix.main())"
 
 
@@ -19,8 +18,8 @@ class Interpreter:
     program: tuple[str, ...]
     is_micropython: bool = True
 
-    def command(self, code: str) -> list[str]:
-        flags = ["-X", f"heapsize={_HEAP}"] if self.is_micropython else ["-I", "-B"]
+    def command(self, code: str, heap_kib: int = 4096) -> list[str]:
+        flags = ["-X", f"heapsize={heap_kib}K"] if self.is_micropython else ["-I", "-B"]
         return [*self.program, *flags, "-c", code]
 
 

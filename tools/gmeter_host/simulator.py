@@ -20,6 +20,7 @@ Event = dict[str, Any]
 
 DEFAULT_START = datetime(2026, 1, 1, tzinfo=UTC)
 RADIOS = ("ideal", "sx1276", "cc1101")
+_HEAP_KIB = 1024  # The firmware collects before each frame, so a larger heap is slower.
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 # What EN 13757-4 allows a meter's transmitter
 _CARRIER_TOLERANCE_HZ = 52_000
@@ -183,8 +184,9 @@ def simulate(
     **world: Any,
 ) -> Iterator[Simulator]:
     """Boot a meter. `world` holds more options for `gmeter_host.world`."""
+    heap_kib = _HEAP_KIB * (4 if "file_system" in world else 1)
     code = f"import sys; sys.path.append({str(resources.PACKAGE)!r}); import world.server"
-    command = interpreter.command(code + "; world.server.main()")
+    command = interpreter.command(code + "; world.server.main()", heap_kib)
     with flashdir.prepared(meter, state) as flash:
         options = {
             "firmware": resources.FIRMWARE.as_posix(),
