@@ -11,7 +11,7 @@ demo: .venv/run ## Show the meter against the virtual E-meter
 	@$(BIN)/gmeter sim
 
 test: .venv/dev ## Run the tests
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/dev .venv/stubs ## Run ruff on all code, and mypy on the source
 	$(BIN)/ruff check .

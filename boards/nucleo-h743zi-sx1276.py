@@ -1,6 +1,6 @@
 """NUCLEO-H743ZI with an SX1276 module."""
 
-MICROPYTHON = "NUCLEO_H743ZI"
+MICROPYTHON = "NUCLEO_H743ZI"  # The later H743ZI2 board takes NUCLEO_H743ZI2.
 ARCH = "armv7m"
 
 RADIO = "sx1276"

@@ -98,3 +98,11 @@ def test_a_mistake_in_a_copied_board_file_is_named(tmp_path, old, new, message):
 
     with pytest.raises(InputError, match=message):
         boards.load(str(path))
+
+
+def test_an_esp32_that_blames_its_watchdog_for_a_power_on_sets_no_bit(boot):
+    lab = boot_board(boot, "esp32-cc1101")
+    lab.simulator.execute("server.board.time.set_rtc(2)")
+    lab.simulator.reset("watchdog")
+
+    assert lab.show()["status"] == 0

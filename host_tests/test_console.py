@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from gmeter_host.emeter import Kind
+from gmeter_host.mbus import update
 from lab import HOUR
 
 
@@ -99,3 +100,43 @@ def test_bad_lines_name_the_cause_and_change_nothing(boot):
         assert not reply["ok"]
         assert cause in reply["error"]
     assert lab.show() == before
+
+
+SLOW_PORT = """
+def slow(text, end="\\n", real=print):
+    server.keeper.spend(1_500 * len(text))
+    real(text, end)
+import builtins
+builtins.print = slow
+"""
+STALLED_USB = """
+import sys
+class Usb:
+    is_reading = False
+    def isconnected(self): return True
+    def ioctl(self, request, flags): return Usb.is_reading
+class Pyb: USB_VCP = Usb
+sys.modules["pyb"] = Pyb
+"""
+
+
+def test_printing_never_moves_a_slot(boot):
+    lab = boot(flush_log=False, prelude=SLOW_PORT).install()
+    offer = lab.window()
+    answers = [lab.ask(lab.control(update.READ_STATUS)) for _ in range(12)]
+
+    assert [seen.start_us - offer.start_us for seen in answers] == [
+        2_000_000 * n for n in range(1, 13)
+    ]
+    assert len(lab.logged("command")) > 8
+
+
+def test_a_usb_host_that_stops_reading_costs_log_lines_but_no_frames(boot):
+    lab = boot(flush_log=False, prelude=STALLED_USB).install()
+
+    assert len(lab.watch(HOUR, Kind.FIVE_MINUTE)) == 12
+    assert lab.logged("boot") == []
+    lab.simulator.execute("Usb.is_reading = True")
+    lab.watch(1)
+    assert lab.logged("boot")
+    assert lab.logged("log-overflow")[0]["lost"] > 10

@@ -65,8 +65,8 @@ def test_drop_loses_a_frame_and_a_slot(boot):
 
 def test_ignore_makes_the_meter_deaf(boot):
     lab = boot().install()
-    lab.console("fault ignore")
     lab.window()
+    lab.console("fault ignore")
 
     assert lab.why_dropped(lab.request()) == "fault: ignore"
     lab.window()
@@ -157,11 +157,13 @@ def test_raw_sends_exactly_that_frame(lab, name):
 def test_faults_are_listed_ended_and_checked(boot):
     lab = boot()
     assert lab.console("fault drop for 5")["armed"] == {"drop": 5}
+    lab.console("fault raw 00")
     assert lab.console("fault off")["armed"] == {}
     for line, cause in {
         "fault melt": "the faults are bad-crc",
         "fault drop for 0": "COUNT must be 1 to",
         "fault drop on weekly": "KIND must be one of",
+        "fault late on push": "KIND must be one of five-minute, hourly",
         "fault no-fac on push": "usage",
         "fault block-size 177": "BYTES must be 1 to 176",
         "fault raw 123": "usage: fault raw",
@@ -180,6 +182,7 @@ def test_test_traffic_stops_at_the_bands_limit_unless_shielded(boot, shielded):
 
     assert (3_600_000 <= airtime_us < 3_620_000) != shielded
     assert lab.simulator.console("fault raw 00")["ok"] == shielded
+    assert len(lab.logged("airtime")) == (not shielded)
     if not shielded:
         assert len(lab.watch(HOUR + 6 * MINUTE, Kind.FIVE_MINUTE)) == 13
         lab.console("send daily")

@@ -49,18 +49,18 @@ def test_from_a_new_key_to_a_checked_image(run, tmp_path):
 
 def test_board_image_holds_compiled_code_and_only_its_own_driver(run, tmp_path):
     source = tmp_path / "source" / "gmeter"
-    source.mkdir(parents=True)
-    for name in ("app", "sx1276", "cc1101"):
-        (source / f"{name}.py").write_text("VALUE = 1\n")
+    (source / "radio").mkdir(parents=True)
+    for name in ("app", "radio/sx1276", "radio/cc1101"):
+        (source / f"{name}.py").write_text("VALUE = [1]\n")
     for board, arch, names in (
-        ("esp32-cc1101", "xtensawin", ["app", "cc1101"]),
-        ("sim", "x64", ["app", "cc1101", "sx1276"]),
+        ("esp32-cc1101", "xtensawin", ["__init__", "app", "radio/cc1101"]),
+        ("sim", "x64", ["__init__", "app", "radio/cc1101", "radio/sx1276"]),
     ):
         run(f"{BUILD} --board {board} --firmware source --meter meter.toml --activation immediate")
         built = image.parse((tmp_path / "out.bin").read_bytes())
         payload = image.parse_payload(built.payload)
         assert (payload.arch, built.header.activation_type) == (arch, 1)
-        assert [name for name, _ in payload.files] == [f"gmeter/{name}.mpy" for name in names]
+        assert sorted(name for name, _ in payload.files) == [f"gmeter/{name}.mpy" for name in names]
     assert run("image show out.bin --meter meter.toml").returncode == 0
 
 

@@ -81,8 +81,13 @@ def test_5_4_counter_stops_at_its_maximum_until_the_key_changes(installed):
 
     assert [seen.counter for seen in frames[:2]] == [0xFFFFFFFE, 0xFFFFFFFF]
     assert {(seen.counter, seen.data) for seen in frames[2:]} == {(None, b"")}
+    installed.console("status raise tamper-case")
     installed.until(*HOURLY)
-    assert installed.ask(installed.key_change(OTHER_KEY)).counter == 1
+    installed.send(installed.key_change(OTHER_KEY))
+    assert [(seen.kind, seen.counter) for seen in installed.watch(6)] == [
+        (Kind.PUSH, 1),
+        (Kind.RESPONSE, 2),
+    ]
 
 
 @pytest.mark.parametrize("aad", mbus.AAD_READINGS)

@@ -6,8 +6,11 @@ import subprocess
 
 import pytest
 
+from gmeter_host import meterfile
+from gmeter_host.emeter import EMeter, HeadEnd
+from gmeter_host.simulator import DEFAULT_START
 from running import GMETER, assert_refused, gmeter, json_lines
-from vectors import FRAMES
+from vectors import FRAMES, USER_KEY
 
 HOUR_MS = 3_600_000
 RUN = {"op": "run", "max_ms": HOUR_MS}
@@ -117,3 +120,29 @@ def test_replies_come_at_once_and_a_state_has_one_user(meter_path, tmp_path):
 
         assert json.loads(first.stdout.readline())["event"] == "tx"
         assert_refused(gmeter(*command[3:]), "in use")
+
+
+@pytest.mark.parametrize(("delay_us", "status", "verdict"), [(2500, 0, "pass"), (4000, 1, "fail")])
+def test_an_e_meter_teams_trace_can_be_judged(meter_path, tmp_path, delay_us, status, verdict):
+    meter, e_meter = meterfile.load(meter_path), EMeter(DEFAULT_START)
+    e_meter.select(meter.address)
+    head_end = HeadEnd(meter.address, meter.default_key)
+    e_meter.queue_user_key(head_end.wrap_user_key(USER_KEY, DEFAULT_START))
+    command = [*GMETER, "link", meter_path, "--trace", tmp_path / "trace.jsonl"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+
+        def ask(request):
+            process.stdin.write(json.dumps(request).encode() + b"\n")
+            process.stdin.flush()
+            return json.loads(process.stdout.readline())
+
+        for _ in range(30):
+            tx = ask(RUN)
+            frame = bytes.fromhex(tx["frame"])
+            if reply := e_meter.hear(tx["mode"], frame, tx["start_us"], tx["end_us"], -70).reply:
+                ask({"op": "send", "frame": reply.hex(), "delay_us": delay_us})
+    done = gmeter("check", tmp_path / "trace.jsonl", COLUMNS="200")
+
+    assert done.returncode == status
+    (row,) = [line for line in done.stdout.splitlines() if "reply-delay" in line]
+    assert verdict in row.lower()

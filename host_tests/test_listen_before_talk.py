@@ -35,7 +35,7 @@ def test_11_1_a_burst_of_one_millisecond_is_noticed(installed):
         assert installed.until(Kind.PUSH).start_us >= busy_until_us + 5_000
 
 
-@pytest.mark.parametrize(("gain_dbi", "threshold_dbm"), [(2, -85), (-3, -90), (8, -79)])
+@pytest.mark.parametrize(("gain_dbi", "threshold_dbm"), [(2, -85), (-3, -90), (6, -81)])
 def test_11_1_threshold_follows_the_antenna_gain(new_lab, gain_dbi, threshold_dbm):
     lab = new_lab(meter_file(radio={"antenna_gain_dbi": gain_dbi}))
     lab.watch(1)

@@ -72,6 +72,7 @@ def test_every_way_of_saving_gives_the_same_meter(meter_path, saved):
         ("[keys]", '[p2]\naad = "x"\n[keys]', r"\[p2\] aad must be one of spec, wire"),
         ("[keys]", "[p2]\ncc_open = 256\n[keys]", "cc_open must be a whole number from 0 to 255"),
         ("[keys]", "[radio]\npower_dbm = 20\n[keys]", "power_dbm must be .* from -30 to 14"),
+        ("[keys]", "[radio]\nantenna_gain_dbi = 7\n[keys]", "at most 16 .* unless shielded"),
     ],
 )
 def test_a_wrong_setting_is_named_with_what_is_allowed(meter_path, old, new, message):

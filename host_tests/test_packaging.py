@@ -39,7 +39,7 @@ def test_protocol_code_does_no_io_and_the_host_shares_none_of_it():
         if path.parent.name in ("esmr", "wmbus", "crypto"):
             assert not {"machine", "time", "os", "select", "sys"} & set(imports(path)), path
     for path in resources.PACKAGE.rglob("*.py"):
-        assert "gmeter" not in imports(path), path
+        assert path.parent.name == "onboard" or "gmeter" not in imports(path), path
 
 
 def test_firmware_and_package_have_one_version(boot):

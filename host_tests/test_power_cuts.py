@@ -10,7 +10,7 @@ import pytest
 from gmeter_host import mbus
 from gmeter_host.emeter import Kind
 from gmeter_host.errors import InputError
-from lab import DAY, HOUR, HOURLY, MINUTE, OTHER_KEY, assert_sound, meter_file
+from lab import DAY, HOUR, HOURLY, MINUTE, OTHER_KEY, START, assert_sound, meter_file
 from vectors import USER_KEY
 
 KEPT = ("mode", "e_meter", "status", "held_bits", "encrypted", "kcc", "fac_credit", "settings")
@@ -186,3 +186,12 @@ def test_nothing_is_sent_while_flash_cannot_be_written(boot):
     lab.simulator.execute("os.rename = rename")
     lab.until(*HOURLY)
     assert_sound(lab.seen)
+
+
+def test_a_cut_just_after_midnight_does_not_lose_the_daily_message(boot):
+    lab = boot(start=START.replace(hour=21)).install()
+    lab.watch(3 * HOUR + 10)
+    lab.console("status raise high-flow")
+    lab.simulator.power_cut()
+
+    assert lab.until(*HOURLY).kind is Kind.DAILY

@@ -176,3 +176,21 @@ def test_leap_day_has_its_readings(boot):
 
     days = [seen.report.time.day for seen in lab.watch(DAY + HOUR, Kind.DAILY)]
     assert days == [29, 1]
+
+
+@pytest.mark.parametrize("frames_meanwhile", [0, 1])
+def test_6_2_1_a_wrong_time_that_is_soon_corrected_spoils_no_later_hour(boot, frames_meanwhile):
+    lab = boot().install()
+    lab.watch(17 * MINUTE)
+    lab.console(f"clock shift {DAY}")
+    for _ in range(frames_meanwhile):
+        lab.until(Kind.FIVE_MINUTE)
+    lab.console(f"clock shift {-DAY}")
+    hourly = lab.watch(DAY + 2 * HOUR, *HOURLY)
+
+    assert [seen.report.time for seen in hourly] == [
+        START + timedelta(hours=n) for n in range(1, 27)
+    ]
+    assert all(
+        value == index_at(time) for seen in hourly[3:] for time, value in seen.report.profile
+    )

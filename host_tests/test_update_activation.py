@@ -29,7 +29,7 @@ IMMEDIATE = image.Activation.IMMEDIATE
 # A package of a few lines that borrows the rest from the firmware that the simulator started with.
 BORROWER = b"""
 import sys
-_rest = [path for path in sys.path if path.endswith("firmware")][0] + "/gmeter"
+_rest = sys.path[1] + "/gmeter"  # The slot itself comes first on the path.
 __path__ = _rest if sys.implementation.name == "micropython" else [_rest]
 VERSION = "0"
 """
@@ -71,7 +71,10 @@ def test_table_49_immediate_activation_and_a_time_in_the_past(meter, activation)
 
 def test_table_49_timed_activation_survives_a_reset(meter):
     assert (
-        validate(meter, make_image(activation=START + timedelta(minutes=92))).state
+        validate(
+            meter,
+            make_image({"gmeter/__init__.py": BORROWER}, activation=START + timedelta(minutes=92)),
+        ).state
         is State.VALIDATED
     )
     meter.watch(20 * MINUTE)
@@ -132,14 +135,14 @@ def test_slots_take_turns_and_a_roll_back_returns_to_the_last_good_one(boot, tmp
         assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == [slot]
 
 
-def test_a_power_cut_at_every_flash_write_of_an_update_leaves_a_whole_meter(boot, micropython):
+def test_a_power_cut_at_every_flash_write_of_an_update_leaves_a_whole_meter(boot, compiled):
     sealed = make_image({"gmeter/__init__.py": BORROWER}, size=0, activation=IMMEDIATE)
     requests = [update.start(len(sealed), 177), block(sealed, 0), block(sealed, 1)]
     requests += [update.VALIDATE, update.READ_STATUS]
     assert 177 < len(sealed) <= 354
     versions = set()
     for write in count(1):
-        lab = boot(updatable(), file_system="littlefs").install()
+        lab = boot(updatable(), file_system="littlefs", firmware=str(compiled)).install()
         lab.window()
         lab.simulator.execute(f"server.flash.cut_at = server.flash.writes + {write}")
         for request in requests:

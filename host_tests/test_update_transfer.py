@@ -266,6 +266,7 @@ def test_7_3_9_validation_runs_in_slices_and_no_frame_is_late(meter):
     transfer(meter, SEALED)
     first = len(meter.seen)
     states = [ask(meter, update.VALIDATE).state]
+    assert ask(meter, update.ACTIVATE) == update.Status(State.VALIDATING, 5, 177)
     while states[-1] is State.VALIDATING:
         states.append(ask(meter, update.READ_STATUS).state)
 
@@ -275,3 +276,19 @@ def test_7_3_9_validation_runs_in_slices_and_no_frame_is_late(meter):
     assert all(b.at_s - a.at_s == TWO_SECONDS for a, b in pairwise(answers))
     assert [seen.at_s % 300 < 10 for seen in meter.seen[first:] if seen.mode == "C"] == [True]
     assert mbus.status_names(meter.show()["status"]) == []
+
+
+def test_7_3_5_a_failed_validation_is_reported_whatever_is_asked_next(meter):
+    transfer(meter, make_image(fuak=OTHER_KEY))
+    ask(meter, update.VALIDATE)
+
+    assert ask(meter, update.start(600, 177)) == update.Status(State.VALIDATION_FAILED, 9, 177)
+
+
+def test_7_3_9_polling_with_validate_ends_in_validated(meter):
+    transfer(meter, SEALED)
+
+    assert [ask(meter, update.VALIDATE).state for _ in range(2)] == [
+        State.VALIDATING,
+        State.VALIDATED,
+    ]

@@ -59,7 +59,7 @@ def test_every_uplink_vector_is_reproduced_down_to_its_chips(inside):
         from gmeter.wmbus import chips
 
         config = Config(json.loads(meter_json), "none", "0")
-        readings = Readings([])
+        readings = Readings(config.new_registers(0), 0)
         readings.stamp_s, readings.values = now_s, [1234]
         readings.hour_s = now_s - now_s % 86400 + 6 * 3600
         readings.earlier, readings.hour_values = [100123, 101456, 102789], [103000]

@@ -59,7 +59,8 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
         radio=board.RADIO,
         clock=utc.to_iso(state.clock.utc_s(now_us)),
     )
-    if machine.reset_cause() == machine.WDT_RESET:
+    # Some ESP32s give that cause for a plain power-on too, but then their clock has just begun.
+    if machine.reset_cause() == machine.WDT_RESET and rtc_s > 60:
         device.meter.set_status(status.WATCHDOG, now_us)
     return Loop(device, hardware, uptime, entropy, log)
 
@@ -71,7 +72,7 @@ def _halt(reason: str, hardware: Hardware, log: Log) -> None:
     hardware.show_activity(True)
     while True:
         log("stopped", error=error, advice=advice)
-        log.flush()
+        log.flush(hardware.terminal.can_print)
         line = hardware.wait(_HALTED_SLEEP_MS)
         if line and line.strip().lower() == "factory-reset":
             log.add('{"ok": true}')

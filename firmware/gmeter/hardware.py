@@ -43,7 +43,7 @@ class Hardware:
         self.radio = make_radio(board, radio_options)
         self.button = Button(*board.BUTTON) if board.BUTTON else None
         self._led = Led(*board.LED) if board.LED else None
-        self._terminal = Terminal(self.button)
+        self.terminal = Terminal(self.button)
         self._wants_watchdog: bool = board.WATCHDOG
         self._watchdog: machine.WDT | None = None
         self.radio_error: str | None = "it has not been tried"
@@ -80,4 +80,4 @@ class Hardware:
     def wait(self, timeout_ms: int) -> str | None:
         """Sleep no longer than that, and return a console line if one came."""
         longest_ms = WATCHDOG_MS // 2 if self._watchdog else _MAX_SLEEP_MS
-        return self._terminal.wait(min(timeout_ms, longest_ms))
+        return self.terminal.wait(min(timeout_ms, longest_ms))

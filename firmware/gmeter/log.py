@@ -8,7 +8,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_MAX_WAITING_CHARS = const(6_000)
+_MAX_WAITING_CHARS = const(4_000)
+_PIECE_LEN = const(400)
 
 
 class Log:
@@ -34,14 +35,19 @@ class Log:
     def waiting(self) -> bool:
         return bool(self._lines)
 
-    def print_one(self) -> None:
-        line = self._lines.pop(0)
-        self._chars -= len(line)
-        print(line)
+    def print_some(self) -> None:
+        """Print no more than a USB port's buffer is sure to take."""
+        line = self._lines[0]
+        self._chars -= min(len(line), _PIECE_LEN)
+        if len(line) > _PIECE_LEN:
+            print(line[:_PIECE_LEN], end="")
+            self._lines[0] = line[_PIECE_LEN:]
+            return
+        print(self._lines.pop(0))
         if self._lost and not self._lines:
             lost, self._lost = self._lost, 0
             self("log-overflow", lost=lost)
 
-    def flush(self) -> None:
-        while self._lines:
-            self.print_one()
+    def flush(self, can_print: "Callable[[], bool]") -> None:
+        while self._lines and can_print():
+            self.print_some()

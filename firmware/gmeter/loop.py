@@ -22,9 +22,7 @@ if TYPE_CHECKING:
     from .log import Log
     from .uptime import Uptime
 
-# The time there must be for a slice of an update or for one print, which a USB host that has
-# stopped reading can hold up for half a second.
-_SLACK_US = const(700_000)
+_SLACK_US = const(700_000)  # The time there must be for a slice of an update, or for a print
 _POLL_SLACK_US = const(11_000)  # An ESP32 wakes from `poll` on a 10 ms tick.
 
 
@@ -85,15 +83,17 @@ class Loop:
 
     def stop(self) -> None:
         self._device.stop(self._uptime.now_us())
-        self.log.flush()
+        self.log.flush(self._hardware.terminal.can_print)
 
     def _wait(self) -> str | None:
         meter, now_us = self._device.meter, self._uptime.now_us()
         idle_us = meter.deadline_us(now_us) - now_us
         if idle_us > _SLACK_US:
             if self.log.waiting:
-                self.log.print_one()
-                return None
+                if self._hardware.terminal.can_print():
+                    self.log.print_some()
+                    return None
+                idle_us = _SLACK_US
             idle_us = min(idle_us, meter.updater.deadline_us() - now_us)
             if idle_us <= 0:
                 return self._hardware.wait(0)
@@ -104,14 +104,14 @@ class Loop:
 
     def _work_on_update(self) -> None:
         meter, now_us = self._device.meter, self._uptime.now_us()
-        if meter.may_restart(now_us):
-            self._device.switch_firmware(now_us)
-            self.log.flush()
-            machine.reset()
         if meter.updater.deadline_us() <= now_us < meter.deadline_us(now_us) - _SLACK_US:
             meter.updater.work(now_us)
             if meter.state.changed:
                 self._device.settle(self._uptime.now_us())
+        if meter.updater.ready and meter.may_restart(self._uptime.now_us()):
+            self._device.switch_firmware(self._uptime.now_us())
+            self.log.flush(self._hardware.terminal.can_print)
+            machine.reset()
 
     def _send_what_is_due(self) -> None:
         meter = self._device.meter
@@ -135,7 +135,7 @@ class Loop:
             self._hardware.show_activity(True)
             try:
                 if self._exchange(meter, transmission):
-                    self._report(meter, transmission)
+                    self._report(transmission)
             except RadioError as error:
                 self._hardware.radio_failed(error)
                 meter.failed(transmission, self._uptime.now_us(), may_have_left=True)
@@ -158,11 +158,13 @@ class Loop:
         radio.exchange(transmission.listens)
         return True
 
-    def _report(self, meter: "Meter", transmission: "Transmission") -> None:
+    def _report(self, transmission: "Transmission") -> None:
+        meter = self._device.meter
         radio, message, at = self._radio, transmission.message, self._uptime.at
         start_us, end_us = at(radio.tx_start_ticks), at(radio.tx_end_ticks)
         meter.sent(transmission, start_us, end_us)
-        self._device.airtime.add(start_us, end_us)
+        if self._device.airtime.add(start_us, end_us):
+            self.log("airtime", reason="over 3.6 s in an hour, which needs a shielded bench")
         self.log(
             "tx",
             start_us=start_us,

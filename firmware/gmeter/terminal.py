@@ -1,4 +1,4 @@
-"""Sleeping until a console line arrives or the button is pressed."""
+"""The serial port: sleeping until a line arrives or the button is pressed, and when to print."""
 
 import select
 import sys
@@ -7,9 +7,18 @@ from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from typing import Any
+
     from .panel import Button
 
 MAX_LINE_LEN = const(1024)
+
+
+def _stm32_usb() -> "Any":
+    try:
+        return __import__("pyb").USB_VCP()
+    except (ImportError, AttributeError):
+        return None
 
 
 class Terminal:
@@ -21,6 +30,14 @@ class Terminal:
         if button:
             self._anything.register(button, select.POLLIN)
         self._line = bytearray()
+        self._usb = _stm32_usb()
+        self._usb_output = select.poll()
+        if self._usb:
+            self._usb_output.register(self._usb, select.POLLOUT)
+
+    def can_print(self) -> bool:
+        """An STM32 waits half a second a byte for a USB host that has stopped reading."""
+        return not (self._usb and self._usb.isconnected()) or bool(self._usb_output.poll(0))
 
     def wait(self, timeout_ms: int) -> str | None:
         """Sleep until something happens, and return a line if that completes one.

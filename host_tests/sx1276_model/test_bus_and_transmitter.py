@@ -59,7 +59,14 @@ def test_reset_needs_100_us_and_then_5_ms(sx):
     assert sx.chip.faults == ["reset pulse too short", "SPI access during a reset"]
 
 
+def test_mode_ready_stays_clear_while_the_receiver_waits_for_a_preamble(rx):
+    rx.mode(RX)
+    rx.wait(5_000)
+    assert rx.read(0x3E) & 0x90 == 0x10
+
+
 def test_start_up_times(rx):
+    rx.write(0x0D, 0x08)
     rx.mode(SLEEP)
     rx.mode(STANDBY)
     assert rx.time_until(0x3E, 0x80) == 250

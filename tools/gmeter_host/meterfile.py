@@ -36,6 +36,7 @@ _RADIO_RANGES = {
     "power_dbm": (-30, 14),
     "preamble_detect_bytes": (0, 3),
 }
+_MAX_EIRP_DBM = 16
 _RADIO_FLAGS = ("afc", "shielded", "tcxo")
 
 _TEMPLATE = """\
@@ -211,4 +212,10 @@ def check_radio(table: Table) -> dict[str, int | str]:
     settings |= {name: table.flag(name, default=False) for name in _RADIO_FLAGS if name in table}
     if "antenna_pin" in table:
         settings["antenna_pin"] = table.choice("antenna_pin", ("pa_boost", "rfo"))
+    eirp_dbm = table.get("power_dbm", 10) + table.get("antenna_gain_dbi", 2)
+    if eirp_dbm > _MAX_EIRP_DBM and not settings.get("shielded"):
+        raise InputError(
+            f"{table.where}power_dbm and antenna_gain_dbi must add up to at most {_MAX_EIRP_DBM}"
+            " (25 mW e.r.p.), unless shielded = true"
+        )
     return settings

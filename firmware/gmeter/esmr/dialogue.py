@@ -45,9 +45,8 @@ class Dialogue:
         return self.has_credit and not (self.fac and self.fac.is_extended)
 
     def sent(self, transmission: "Transmission", at_us: int) -> None:
-        if not transmission.is_answer:
-            self._offer_us = at_us
-        elif self.fac:
+        self._offer_us = at_us
+        if transmission.is_answer and self.fac:
             self.fac.use_slot(at_us)
 
     def on_window_closed(self) -> None:
@@ -126,7 +125,7 @@ class Dialogue:
         if not selection and (fac.is_extended or command.update_requests):
             selection = [commands.UPDATE_STATUS]
         if not selection:
-            state.publish()
+            state.publish(hourly=True)
             return readout.daily(state.config, state.readings, state.status.word)
         data = b""
         for vib in selection:
@@ -168,5 +167,6 @@ class Dialogue:
         self._pay_for(fac)
         if is_user_key:
             state.credit.awaits_key = False
+            self._meter.announce(now_us)  # What a used-up counter held back
         else:
             self._meter.set_status(status.FUAK_CHANGED, now_us)

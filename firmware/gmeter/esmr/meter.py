@@ -189,8 +189,8 @@ class Meter:
     def _unsolicited(self, kind: str, job: "Job", utc_s: int) -> Transmission:
         state = self.state
         config, readings, word = state.config, state.readings, state.status.word
-        if kind != INSTALLATION:
-            state.publish()
+        if kind in (FIVE_MINUTE, HOURLY, DAILY):
+            state.publish(hourly=kind != FIVE_MINUTE)
         cc_field: int | None
         listens = False
         if kind == FIVE_MINUTE:

@@ -36,8 +36,7 @@ class State:
         self.config = config
         self.settings = Settings(config.settings)
         self.clock = Clock(now_us, utc_s, 0)
-        self.readings = Readings(config.new_registers(utc_s))
-        self.readings.start(utc_s)
+        self.readings = Readings(config.new_registers(utc_s), utc_s)
         self.status = Status(self.settings)
         self.keys = Keys(config)
         self.binding = Binding()
@@ -54,10 +53,8 @@ class State:
         self.readings.advance(utc_s)
         return utc_s
 
-    def publish(self) -> None:
-        """Call this before putting readings in a message."""
-        if not self.readings.published:
-            self.readings.published = self.changed = True
+    def publish(self, *, hourly: bool) -> None:
+        self.changed |= self.readings.publish(hourly=hourly)
 
     def overdrawn(self, now_us: int, counters: int) -> bool:
         """Whether the time, or `counters` more counters, would go beyond what is reserved."""
@@ -72,10 +69,11 @@ class State:
         resume_s = utc_s = self.advance(now_us)
         counters = 0
         if reserve:
-            # The next hourly frame brings the next save, and is due before ten past.
-            until_s = min(
-                utc_s + now_us // _SECOND_US, utc_s - utc_s % HOUR_S + HOUR_S + INTERVAL_S
-            )
+            # The next hourly frame brings the next save. A cut must not carry the clock past it.
+            hour_s = utc_s - utc_s % HOUR_S
+            if self.last_boundary_s[HOURLY] == hour_s or utc_s - hour_s >= 2 * INTERVAL_S:
+                hour_s += HOUR_S
+            until_s = min(utc_s + now_us // _SECOND_US, hour_s + INTERVAL_S)
             resume_s = max(utc_s, until_s - until_s % INTERVAL_S + _WINDOW_S)
             counters = min(4 * self.frames_sent, _MAX_COUNTERS_AHEAD)
         return {

@@ -28,7 +28,7 @@ _CHOOSY = (
 _BARE = ("no-fac", "refuse-key", "lose-block", "fail-activation")
 # What the argument is, its base, default, lowest and highest value
 _ARGUMENTS = {
-    "late": ("SECONDS", 10, 20, 0, 3_000),
+    "late": ("SECONDS", 10, 20, 0, 280),
     "version": ("the version byte, in hex,", 16, 0x40, 0, 0xFF),
     "block-size": ("BYTES", 10, 64, 1, 176),
     "update-error": ("CODE", 10, 4, 1, 255),
@@ -63,8 +63,9 @@ def _parse(name: str, words: list[str]) -> Fault:
         if word == "for" and not name.startswith("counter"):
             fault.count = _number(value, "COUNT", 10, 1, _MAX_COUNT)
         elif word == "on" and name in _CHOOSY:
-            if value not in _KINDS:
-                raise ValueError("KIND must be one of " + ", ".join(_KINDS))
+            kinds = _KINDS[:2] if name == "late" else _KINDS
+            if value not in kinds:
+                raise ValueError("KIND must be one of " + ", ".join(kinds))
             fault.kind = value
         else:
             raise ValueError(
@@ -102,7 +103,7 @@ def run_fault(device: "Device", now_us: int, words: list[str]) -> dict[str, obje
         device.meter = meter = Saboteur(meter)  # type: ignore[assignment]
     name = words.pop(0) if words else None
     if name == "off" and not words:
-        meter.armed.clear()
+        meter.disarm()
     elif name == RAW:
         device.airtime.allow_test_traffic(now_us)
         _send_raw(meter, words)

@@ -52,6 +52,10 @@ class Saboteur:
     def __getattr__(self, name: str) -> "Any":
         return getattr(self._meter, name)
 
+    def disarm(self) -> None:
+        self.armed.clear()
+        self._raw = None
+
     def send_raw(self, mode: str, frame: bytes) -> None:
         self._raw = _stand_in(RAW, mode, frame, None)
 
@@ -123,7 +127,7 @@ class Saboteur:
     def _delay(self, now_us: int) -> None:
         late, job = self.armed.get("late"), self._meter.schedule.next_job(now_us)
         is_due = job.boundary_s is not None and job.due_us <= now_us < job.window_end_us
-        if late and is_due and late.fits(job.kind):
+        if late and is_due and late.fits(job.kind) and not self._meter.state.binding.installing:
             self._strike(late, job.kind)
             job.due_us = job.window_end_us + 1_000_000 * (late.argument + 1)
 

@@ -1,6 +1,6 @@
 """The CC1101 with a 26 MHz crystal. "DS" is TI's data sheet SWRS061I.
 
-Single accesses and strobes can follow one another under one chip select (DS 10.2), so a change of
+Single accesses and strobes can follow one another under one chip select (DS 10.4), so a change of
 channel is one transaction.
 """
 

@@ -35,6 +35,7 @@ _STANDBY = const(1)
 _TX = const(3)
 _RX = const(5)
 _MODE_READY = const(0x80)  # IrqFlags1
+_PLL_LOCK = const(0x10)
 _SYNC_MATCH = const(0x01)
 _FIFO_LEVEL = const(0x20)  # IrqFlags2
 _FIFO_OVERRUN = const(0x10)
@@ -48,8 +49,8 @@ _VERSIONS = (0x11, 0x12, 0x13)
 _PREAMBLE_LEN = const(4)  # Every burst starts with four bytes of 55h, which the chip makes itself.
 _DOWNLINK_SYNC = b"\x54\x76\x96"
 _LBT_BANDWIDTH = const(0x0A)  # 100 kHz either side (§11.1)
-_RSSI_32_SAMPLES = const(4)  # 80 us, to within 2 dB (DS table 22)
-_RSSI_SETTLE_US = const(200)
+_RSSI_32_SAMPLES = const(4)  # 80 us, to within 2 dB (DS table 39)
+_RSSI_SETTLE_US = const(300)
 
 
 def _registers(first: int, *values: int) -> bytes:
@@ -112,7 +113,7 @@ class Driver(Chip):
 
     def reset(self) -> None:
         self._reset(0)  # DS 7.2.2
-        time.sleep_ms(1)
+        time.sleep_us(1_000)
         self._reset(1)
         time.sleep_ms(10)
         version = self._read(_REG_VERSION)
@@ -143,7 +144,7 @@ class Driver(Chip):
         self._write(_registers(_REG_RX_BW, _LBT_BANDWIDTH))
         self._write(self._start_rx[1])  # Nothing on this channel has that sync word.
         self._write(self._start_rx[2])
-        self._wait_for(self._is_ready, "starting its receiver")
+        self._wait_for(self._is_locked, "starting its receiver")
         time.sleep_us(_RSSI_SETTLE_US)
 
     def level_half_dbm(self) -> int:
@@ -159,7 +160,7 @@ class Driver(Chip):
         self._write(self._cut_up(_WRITE | _REG_FIFO, burst, _PREAMBLE_LEN))
 
     def _tuned(self, carrier_hz: int, rate_divider: int, deviation_hz: int) -> bytes:
-        """Go to standby and set the modem. The synthesizer steps in 32 MHz / 2^19 (DS 4.1.4)."""
+        """Go to standby and set the modem. The synthesizer steps in 32 MHz / 2^19 (DS 5.3.3)."""
         carrier, deviation = [
             ((hz << 19) + 16_000_000) // 32_000_000
             for hz in (carrier_hz + self._offset_hz, deviation_hz)
@@ -186,6 +187,11 @@ class Driver(Chip):
     def _is_ready(self) -> bool:
         return bool(self._transfer(self._read_flags, self._flags)[1] & _MODE_READY)
 
+    def _is_locked(self) -> bool:
+        """Real chips are reported to keep ModeReady clear until the receiver is triggered."""
+        flags = self._transfer(self._read_flags, self._flags)[1]
+        return bool(flags & _PLL_LOCK) and flags != 0xFF
+
     def _has_room(self) -> bool:
         return not self._fifo_flags() & _FIFO_LEVEL
 
@@ -203,5 +209,5 @@ class Driver(Chip):
         return bool(flags & _FIFO_LEVEL)
 
     def _check_receiving(self) -> None:
-        if not self._is_ready():
+        if not self._is_locked():
             raise self._stuck("starting its receiver")

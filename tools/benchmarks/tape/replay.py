@@ -62,7 +62,7 @@ class _World:
         _print("end", _tape.tell())
         raise SystemExit
 
-    def log(self, line: str) -> None:
+    def log(self, line: str, end: str = "") -> None:
         if line.startswith('{"event": "tx"'):
             _print("frame", self.peak)
             self.peak = 0

@@ -11,7 +11,7 @@ from gmeter_host.simulator import Event
 
 from . import port
 
-_REPLY_S = 6
+_REPLY_S = 10  # An STM32 may take seconds to save its state.
 _MAX_LINE_BYTES = 8_192
 _MAX_COMMAND_LEN = 1_024
 _CHUNK_LEN = 64  # A board's UART buffer holds about 256 bytes.

@@ -1,5 +1,6 @@
 """Running code on a board, through mpremote's raw REPL."""
 
+import ast
 import errno
 import io
 import time
@@ -17,8 +18,9 @@ from gmeter_host.errors import InputError, RunError
 from . import port
 
 _OLDEST = (1, 24)
-_ATTEMPTS = 2  # Opening the port resets some boards, which then miss the first Ctrl-C.
-_STOP_S = 0.7  # What the meter may need to save its state
+# An STM32 may take seconds to save its state. A board that the port resets needs a second try.
+_WAITS_FOR_PROMPT_S = (7, 2)
+_AT_0X1000 = ("ESP32_GENERIC", "LILYGO_TTGO_LORA32")
 _FEED_EVERY_S = 1
 _FORGET_THE_METER = """
 import gc, os, sys
@@ -48,11 +50,14 @@ def what_to_install(board: Board | None) -> str:
         return "install MicroPython 1.24 to 1.29 from https://micropython.org/download/"
     tool = (
         "`esptool erase_flash`, then `esptool write_flash 0x1000 FILE.bin`"
-        if board.arch == "xtensawin"
+        if board.micropython in _AT_0X1000
         else "the steps on that page"
     )
     page = f"https://micropython.org/download/{board.micropython}/"
-    return f"install MicroPython 1.24 to 1.29, build {board.micropython}, from {page} with {tool}"
+    return (
+        f"install MicroPython 1.24 to 1.29, build {board.micropython}, from {page} with {tool}"
+        " (which erases any meter on the board)"
+    )
 
 
 class Repl:
@@ -72,9 +77,8 @@ class Repl:
         self.run("try: _names = os.listdir()\nexcept OSError: _names = []")
         return list(self.evaluate("_names"))
 
-    def evaluate(self, expression: str) -> Any:
-        self.keep_alive()
-        return self.transport.eval(expression)
+    def evaluate(self, expression: str, timeout_s: int = 10) -> Any:
+        return ast.literal_eval(self.run(f"print(repr({expression}))", timeout_s).strip())
 
     def check_build(self, board: Board | None) -> Build:
         version, machine, mpy = self.evaluate(
@@ -137,11 +141,19 @@ def interrupted(port_name: str, board: Board | None) -> Iterator[Repl]:
 
 
 def _enter(transport: Any, port_name: str, board: Board | None) -> None:
-    for _ in range(_ATTEMPTS):
+    for wait_s in _WAITS_FOR_PROMPT_S:
+        transport.serial.reset_input_buffer()
         transport.serial.write(b"\r\x03")
-        time.sleep(_STOP_S)
-        with suppress(TransportError), redirect_stdout(io.StringIO()):  # It prints what it got.
-            transport.enter_raw_repl(soft_reset=False, timeout_overall=2)
-            transport.serial.timeout = 5
-            return
-    raise InputError(f"no MicroPython answers on {port_name}: {what_to_install(board)}")
+        time.sleep(0.1)
+        transport.serial.write(b"\x02")  # Ctrl-B gives a prompt, also from the raw REPL.
+        if transport.read_until(1, b">>> ", timeout=wait_s, timeout_overall=wait_s).endswith(
+            b">>> "
+        ):
+            with suppress(TransportError), redirect_stdout(io.StringIO()):  # It prints what it got.
+                transport.enter_raw_repl(soft_reset=False, timeout_overall=2)
+                transport.serial.timeout = 5
+                return
+    raise InputError(
+        f"no MicroPython answers on {port_name}: press reset and try again, or"
+        f" {what_to_install(board)}"
+    )

@@ -18,7 +18,15 @@ from gmeter_host.boards import Board
 from .repl import Repl
 
 _ONBOARD = Path(__file__).parent / "onboard"
-_MODULES = ("__init__", "crypto/", "wmbus/", "esmr/mode9", "esmr/settings")
+_MODULES = (
+    "__init__",
+    "crypto/",
+    "wmbus/",
+    "esmr/mode9",
+    "esmr/settings",
+    "storage/__",
+    "storage/files",
+)
 _RADIO_MODULES = ("hardware", "panel", "terminal", "radio/")
 _CHUNK_LEN = 512
 _IMPORT_FROM_RAM = """
@@ -33,6 +41,7 @@ finally:
     _pack = None
 """
 _SLOW_S = 25
+_FLASH_WRITE_MS = 700
 _SLOW_CHIP = "run the processor at full speed (CPU_HZ), or use a faster board"
 
 
@@ -40,7 +49,7 @@ _SLOW_CHIP = "run the processor at full speed (CPU_HZ), or use a faster board"
 class Result:
     name: str
     measured: str
-    passed: bool | None  # None: not tried
+    passed: bool | None  # None: not tried, or only a warning
     advice: str = ""
 
 
@@ -113,7 +122,7 @@ def _is_right(name: str, output: bytes, expected: bytes) -> bool:
 
 
 def run(repl: Repl, board: Board | None) -> Iterator[Result]:
-    """The code goes to the board's RAM, so its flash stays as it is."""
+    """The code goes to the board's RAM, so it needs no room in flash."""
     build = repl.check_build(board)
     yield Result("MicroPython", f"{'.'.join(map(str, build.version))}, {build.arch}", True)
     files = repl.files()
@@ -128,7 +137,20 @@ def run(repl: Repl, board: Board | None) -> Iterator[Result]:
     yield _BUDGETS["free_heap"].judge(repl.evaluate("(gc.collect(), gc.mem_free())[1]"))
     _load(repl, build.arch or "", board)
     yield from _tests(repl, board, settings)
+    yield _flash_write(repl)
     repl.leave()
+
+
+def _flash_write(repl: Repl) -> Result:
+    """Slow flash does not stop the meter, so it is no failure."""
+    took_ms = repl.evaluate("gmeter_selftest.flash_write_ms()", timeout_s=_SLOW_S)
+    if took_ms is None:
+        return Result("Flash write", "not tried: no file can be written", None)
+    is_quick = took_ms <= _FLASH_WRITE_MS
+    advice = "" if is_quick else "FAC answers and updates will be late; an ESP32 is quicker"
+    return Result(
+        "Flash write", f"{took_ms} ms (at most {_FLASH_WRITE_MS})", is_quick or None, advice
+    )
 
 
 def _load(repl: Repl, arch: str, board: Board | None) -> None:

@@ -32,7 +32,7 @@ class Board:
         keeper: "Timekeeper",
         options: "dict[str, Any]",
         sleep: "Callable[[int], None]",
-        print_line: "Callable[[str], None]",
+        print_line: "Callable[..., None]",
     ) -> None:
         """`sleep` is how the firmware's `select.poll` waits."""
         self._keeper = keeper
@@ -45,13 +45,13 @@ class Board:
         self.circuit = self._power_up()
         self.modules: dict[str, Any] = {
             "time": self.time,
-            "select": Module(poll=lambda: Poll(sleep), POLLIN=1),
+            "select": Module(poll=lambda: Poll(sleep), POLLIN=1, POLLOUT=4),
             "os": make_os(Randomness(f"board {options['seed']}")),
             "gmeter.radio.ideal": Module(
                 Driver=lambda spi, pins, settings: IdealRadio(keeper, self.time, settings)
             ),
         }
-        builtins.print = print_line  # type: ignore[assignment]
+        builtins.print = print_line
 
     def cut_power(self) -> None:
         self.time.set_rtc(0)

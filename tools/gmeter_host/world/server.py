@@ -31,6 +31,7 @@ class Server:
         self.flash = mount(options)
         self.board = Board(self.keeper, options, self._sleep, self._print)
         self._flushes_log = options.get("flush_log", True)
+        self._printed = ""  # Of a line that is not finished
         # What the host takes for now. The board is ahead of it by a boot or an SPI transaction.
         self._host_us = 0
         self._owes_boot_reply = True
@@ -44,13 +45,16 @@ class Server:
                 self.board.boot(cause)
                 raise RuntimeError("the firmware's main.py returned")
             except Reset as reset:
-                cause = reset.cause
+                cause, self._printed = reset.cause, ""
             if cause == "power":
                 self.board.cut_power()
                 self.flash.remount()
 
-    def _print(self, line: str) -> None:
-        sys.stdout.write(f">{self.board.booted_us} {line}\n")
+    def _print(self, text: str, end: str = "\n") -> None:
+        self._printed += text + end
+        if end:
+            sys.stdout.write(f">{self.board.booted_us} {self._printed}")
+            self._printed = ""
 
     def _sleep(self, duration_us: int) -> None:
         if self._owes_boot_reply:
@@ -120,7 +124,7 @@ class Server:
 
     def _reply(self, reply: "Json") -> None:
         if self._flushes_log and "loop" in self.board.names:
-            self.board.names["loop"].log.flush()
+            self.board.names["loop"].log.flush(lambda: True)
         heard = self.keeper.air.heard
         reply["now_us"] = self._host_us
         if heard:

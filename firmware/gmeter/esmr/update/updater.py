@@ -64,7 +64,7 @@ class Updater:
 
     def request(self, code: int, data: bytes, now_us: int) -> None:
         progress, self._now_us = self._progress, now_us
-        if progress.state == update.ACTIVATING:  # There is no way back.
+        if progress.state == update.ACTIVATING or self.has_failed:  # The answer says which.
             return
         try:
             if progress.state != update.VALIDATION_FAILED:
@@ -80,7 +80,7 @@ class Updater:
                 raise UpdateError(update.INCOMPLETE, f"{missing or 'all'} blocks are missing")
             elif code == update.ACTIVATE:
                 self._activate()
-            elif progress.state != update.VALIDATING:
+            elif progress.state not in (update.VALIDATING, update.VALIDATED):
                 self._enter(update.VALIDATING)
         except UpdateError as error:
             self.fail(*error.args)
@@ -160,7 +160,7 @@ class Updater:
     def _activate(self) -> None:
         if self._progress.state == update.VALIDATED:
             self._enter(update.ACTIVATING)
-        elif self._progress.state == update.DATA_RECEIVE:
+        elif self._progress.state != update.VALIDATION_FAILED:
             raise UpdateError(update.INCOMPLETE, "the image has not been validated")
 
     def _run(self) -> "Iterator[None]":

@@ -2,12 +2,14 @@
 
 import gc
 import json
+import os
 import time
 
 from gmeter.crypto import p256
 from gmeter.crypto.gcm import Gcm, aes  # type: ignore[attr-defined]
 from gmeter.crypto.soft_aes import Aes
 from gmeter.esmr import mode9
+from gmeter.storage import files
 from gmeter.wmbus import chips, frame, telegram
 
 TYPE_CHECKING = False
@@ -77,6 +79,18 @@ def processor() -> None:
     ballast.clear()
     figures["has_cryptolib"] = aes.__name__ != Aes.__name__
     print(json.dumps(figures))
+
+
+def flash_write_ms() -> int | None:
+    """Write a file as the meter writes its state."""
+    try:
+        started = time.ticks_ms()
+        files.replace("selftest.tmp", "selftest.part", bytes(1000))
+        took_ms = time.ticks_diff(time.ticks_ms(), started)
+        os.remove("selftest.tmp")
+    except OSError:
+        return None
+    return took_ms
 
 
 def _measure(radio: "Radio", figures: "dict[str, Any]") -> None:

@@ -246,9 +246,11 @@ class Sx1276(Core):
         if not self._receiver:
             return flags | _MODE_READY | (_TX_READY if self._mode == TX else 0)
         demodulator = self._receiver.demodulator
-        flags |= _MODE_READY | (_SYNC_ADDRESS_MATCH if self._receiver.sync_flag else 0)
+        flags |= _SYNC_ADDRESS_MATCH if self._receiver.sync_flag else 0
         # RxReady follows AGC and AFC (SX p104), and so whatever triggers them.
         triggered = demodulator.preamble_us <= now_us or not self._registers.waits_for_preamble()
+        if triggered:  # Against SX p104, a real chip is reported to hold ModeReady back as well.
+            flags |= _MODE_READY
         if triggered and now_us >= self._rssi.valid_us:
             flags |= _RX_READY
         if self._exceeded_threshold(self._rssi_cleared_us, now_us):

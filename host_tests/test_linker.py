@@ -1,0 +1,43 @@
+"""The linked firmware is the same meter. The behaviour tests run on it too."""
+
+import pytest
+
+from gmeter_host import linker, scenario
+from gmeter_host.bench import Bench
+from gmeter_host.errors import InputError
+from gmeter_host.vendor import Vendor
+from lab import START, meter_file
+
+
+@pytest.mark.parametrize("name", ["check-5-update", "check-6-forgery", "update-wrong-mac"])
+def test_linked_firmware_gives_the_same_trace_as_its_source(boot, compiled, name):
+    script = scenario.load(name)
+    meter = Vendor(1).equip(meter_file(), script)
+
+    def trace(**build):
+        bench = Bench(boot(meter, **build).simulator, meter, START, 1)
+        return [each for each in bench.play(script, 3 * 3600 * 10**6) if isinstance(each, dict)]
+
+    from_source = trace()
+    assert {"key", "fault", "update"} & {event["event"] for event in from_source} > {"key"}
+    assert trace(firmware=str(compiled)) == from_source
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("def f():\n    global x", "line 2, cannot be linked: .* no module-level state"),
+        ("def f(other):\n    return other._secret", "_secret is private to another module"),
+        ("from . import utc\nTOOLS = [utc]", "utc is not a name in a module"),
+        ("def f():\n    from . import utc", "must name one function or class"),
+        ("from .utc import nothing", "cannot import nothing from gmeter.utc"),
+        ("def f(x):\n    return [x for x in x]", "hides what it runs over"),
+        ("def f(:", "does not compile"),
+    ],
+)
+def test_what_cannot_be_linked_safely_is_refused(tmp_path, source, message):
+    (tmp_path / "app.py").write_text(source)
+    (tmp_path / "utc.py").write_text("DAY_S = 86400")
+
+    with pytest.raises(InputError, match=message):
+        linker.link({f"gmeter/{path.name}": path for path in tmp_path.iterdir()})
