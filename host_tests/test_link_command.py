@@ -144,5 +144,6 @@ def test_an_e_meter_teams_trace_can_be_judged(meter_path, tmp_path, delay_us, st
     done = gmeter("check", tmp_path / "trace.jsonl", COLUMNS="200")
 
     assert done.returncode == status
-    (row,) = [line for line in done.stdout.splitlines() if "reply-delay" in line]
-    assert verdict in row.lower()
+    assert [verdict, "reply-delay"] in [
+        line.lower().split()[:2] for line in done.stdout.splitlines()
+    ]

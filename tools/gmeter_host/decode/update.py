@@ -7,33 +7,13 @@ least significant first, and a number's other reading is shown beside it.
 from collections.abc import Callable
 from itertools import groupby
 
+from gmeter_host.mbus.update import ERRORS, State
+
 from .model import Field, Reading, Value, count, part
 from .records import VARIABLE, Record
 
 _PREFIX = bytes.fromhex("FD F7")  # Table 51.
-_STATES = (  # Table 50.
-    "idle",
-    "data receive",
-    "validating",
-    "validated",
-    "validation failed",
-    "activating",
-    "activated",
-    "activation failed",
-)
-_ERRORS = (  # Table 54.
-    "no error",
-    "block size not supported",
-    "image size too big",
-    "invalid block number",
-    "data receive error",
-    "image not complete",
-    "invalid security",
-    "invalid firmware for this device",
-    "signature error",
-    "MAC error",
-    "corrupt header",
-)
+_STATES = [state.text.lower() for state in State]
 
 # The value in words, the same for programs, and the bytes. None if the length is wrong.
 _Content = tuple[Value, dict[str, Value], list[Field]] | None
@@ -58,7 +38,7 @@ def _status(data: bytes) -> _Content:
     if len(data) < 4 or len(data) != 4 + data[3]:
         return None
     state = _STATES[data[0]] if data[0] < len(_STATES) else "unknown state"
-    error = _ERRORS[data[1]] if data[1] < len(_ERRORS) else "unknown error"
+    error = ERRORS[data[1]] if data[1] < len(ERRORS) else "unknown error"
     parts = [
         part("state", data[:1], state),
         part("error", data[1:2], error),
