@@ -1,5 +1,6 @@
 """Traces: one JSON object a line, each with an "event"."""
 
+import io
 import json
 import re
 from collections.abc import Callable, Iterator
@@ -10,9 +11,10 @@ from pathlib import Path
 from .errors import InputError
 from .meterfile import MeterFile
 from .simulator import Event
+from .userfile import encoding_of
 
 _FORMAT = 1
-_MAX_LINE_BYTES = 100_000
+_MAX_LINE_LEN = 100_000
 _MAX_US = 4 * 10**15  # Over a century
 _FRAME = {"start_us": int, "end_us": int, "mode": str, "frame": bytes}
 # What a judge relies on, besides each event's time. `bytes` stands for hex digits.
@@ -69,14 +71,14 @@ def read(path: Path) -> list[Event]:
     """Return all events. A last line that was broken off becomes a "cut-short" event."""
     events: list[Event] = []
     try:
-        with path.open("rb") as file:
-            while line := file.readline(_MAX_LINE_BYTES):
+        with path.open("rb") as raw, _as_text(raw) as file:
+            while line := file.readline(_MAX_LINE_LEN):
                 event = _parse(line)
                 if not events and not _is_start(event):
                     break
                 if not events or is_whole(event):
                     events.append(event)
-                elif not line.endswith(b"\n") and not file.read(1):
+                elif not line.endswith("\n") and not file.read(1):
                     reason = "the trace ends in the middle of a line"
                     last_us = events[-1].get("at_us", events[-1].get("start_us", 0))
                     events.append({"event": "cut-short", "at_us": last_us, "reason": reason})
@@ -112,7 +114,11 @@ def _is(value: object, kind: type) -> bool:
     return type(value) is kind and not (isinstance(value, int) and abs(value) > _MAX_US)
 
 
-def _parse(line: bytes) -> Event:
+def _as_text(file: io.BufferedReader) -> io.TextIOWrapper:
+    return io.TextIOWrapper(file, encoding_of(file.peek(2)), errors="replace")
+
+
+def _parse(line: str) -> Event:
     try:
         event = json.loads(line)
     except (ValueError, RecursionError):

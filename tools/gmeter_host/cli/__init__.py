@@ -1,5 +1,8 @@
 """The `gmeter` command."""
 
+import io
+import sys
+
 import click
 
 from gmeter_host.errors import InputError, RunError
@@ -39,3 +42,5 @@ def main() -> None:
 
     Start with `gmeter sim`.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show a § or a µ.
+        sys.stdout.reconfigure(errors="replace")

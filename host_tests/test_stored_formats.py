@@ -1,0 +1,50 @@
+"""What users stored with an earlier release still opens, whole."""
+
+import shutil
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+from gmeter_host import meterfile
+from gmeter_host.emeter import Kind
+from gmeter_host.mbus import update
+from running import gmeter
+from updating import arrived, ask, block
+from vectors import USER_KEY
+
+STORED = Path(__file__).parent / "data" / "format-1"
+
+
+def test_meter_file_flash_and_image_of_format_1(boot, tmp_path):
+    state = shutil.copytree(STORED / "flash", tmp_path / "flash")
+    lab, sealed = boot(meterfile.load(STORED / "gas.toml"), state=state), STORED / "image.bin"
+    lab.keys.append(USER_KEY)
+    shown = lab.show()
+
+    assert (shown["e_meter"], shown["kcc"], shown["held_bits"]) == ("11223344", 1, ["high-flow"])
+    assert (shown["clock"], shown["settings"]["fac_slot"]) == ("2026-03-10T15:15:23Z", "end")
+    hourly = lab.window()
+    assert hourly.counter == 56
+    assert [str(value) for _, value in hourly.report.profile] == [
+        "1.234",
+        "1.834",
+        "2.434",
+        "3.034",
+    ]
+    assert arrived(lab) == {1}
+    for number in (0, 2):
+        ask(lab, block(sealed.read_bytes(), number))
+    ask(lab, update.VALIDATE)
+    assert ask(lab, update.READ_STATUS).state is update.State.VALIDATED
+    assert lab.until(Kind.FIVE_MINUTE).report.value == Decimal("3.234")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_trace_of_format_1_also_as_windows_saves_it(tmp_path, encoding):
+    path = tmp_path / "trace.jsonl"
+    path.write_text((STORED / "trace.jsonl").read_text(), encoding, newline="\r\n")
+    done = gmeter("check", path, PYTHONIOENCODING="ascii")
+
+    assert done.returncode == 0, done.stderr
+    assert "18 pass, 0 fail" in done.stdout
