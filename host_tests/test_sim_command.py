@@ -1,9 +1,11 @@
 """`gmeter sim`."""
 
+import subprocess
+
 import pytest
 
 from gmeter_host import mbus
-from running import assert_refused, gmeter, json_lines
+from running import GMETER, assert_refused, gmeter, json_lines
 
 
 def test_demo_tells_the_whole_story_in_micropython(micropython):
@@ -89,6 +91,7 @@ def test_a_frame_that_the_e_meter_cannot_read_gives_exit_1(tmp_path):
 
     assert done.returncode == 1
     assert "matches with aad=wire" in done.stdout
+    assert "expect_rejections" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -110,5 +113,44 @@ def test_a_mistake_in_a_scenario_names_file_and_step(tmp_path, step, words):
 def test_bad_options_are_refused(meter_path):
     assert_refused(gmeter("sim", "--hours", "-1"), "--hours")
     assert_refused(gmeter("sim", "--start", "1999-01-01"), "--start")
+    assert_refused(gmeter("sim", meter_path), "--meter")
     assert_refused(gmeter("sim", "nothing"), "nothing", "demo")
     assert_refused(gmeter("sim", "--trace", meter_path), "not overwritten")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["sim", "--trace"],
+        ["sim", "--report"],
+        ["check", "--sim", "--junit"],
+        ["link", "m", "--trace"],
+    ],
+)
+def test_an_output_replaces_only_its_own_kind_of_file(tmp_path, meter_path, command):
+    meter_path.rename(tmp_path / "m")
+    (tmp_path / "vendor.pem").write_text("a private key")
+    assert_refused(gmeter(*command, "vendor.pem", cwd=tmp_path), "vendor.pem", "not overwritten")
+    assert (tmp_path / "vendor.pem").read_text() == "a private key"
+
+    short = {"sim": ["--hours", 1], "check": ["check-1-install"], "link": []}[command[0]]
+    for _ in range(2):
+        assert gmeter(*command, "out", *short, cwd=tmp_path).returncode == 0
+
+
+def test_a_run_that_is_broken_off_keeps_its_report_and_says_so_in_its_trace(tmp_path):
+    command = [*GMETER, "sim", "--hours", "5000", "--trace", "t.log", "--report", "r.html"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        assert any(b"hourly" in line for line in process.stdout)
+        process.stdout.close()
+    judged = gmeter("check", tmp_path / "t.log")
+
+    assert (tmp_path / "r.html").stat().st_size > 10_000
+    assert (judged.returncode, "broken off" in judged.stdout) == (1, True)
+
+
+def test_a_meter_file_opens_a_trace_that_has_the_installation(meter_path, tmp_path):
+    gmeter("sim", "quiet", "--hours", 1, "--meter", meter_path, "--trace", tmp_path / "t")
+
+    assert gmeter("decode", tmp_path / "t").returncode == 1
+    assert gmeter("decode", tmp_path / "t", "--meter", meter_path).returncode == 0

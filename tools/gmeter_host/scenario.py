@@ -122,6 +122,8 @@ def load(name: str) -> Scenario:
     if not path.exists():
         raise InputError(f"{name}: no such file; the shipped scenarios are {', '.join(shipped())}")
     file = read_toml(path)
+    if "meter" in file:
+        raise InputError(f"{path} is a meter file, not a scenario: give it with --meter")
     file.allow_only(("description", "hours", "install", "expect_rejections", "needs_p1", "step"))
     steps: list[Step] = []
     for table in file.tables("step"):
@@ -221,6 +223,9 @@ def _update(table: Table, directory: Path) -> UpdateOrder:
         given["image"] = name if name in ("version-only", "firmware") else directory / name
         if isinstance(given["image"], Path) and not given["image"].is_file():
             table.fail("image", '"version-only", "firmware" or a file that exists')
+        for name in ("version", "size", "damage"):
+            if isinstance(given["image"], Path) and name in table:
+                table.fail(name, "left out, since the image file has its own")
     if "version" in table:
         given["version"] = table.text("version", "[A-Za-z0-9._+-]{1,20}", 'text such as "1.2.0"')
     if "activation" in table:

@@ -67,6 +67,8 @@ class Timeline:
         elif item["event"] in ("dropped", "skipped", "error"):
             text = f"{item['event']}: {item.get('reason') or item['error']}"
             self._line(item["at_us"], "meter", text, style="red")
+        elif item["event"] == "update" and item["error"]:
+            self._line(item["at_us"], "meter", f"update error {item['error']}: {item['reason']}")
         elif item["event"] == "boot":
             text = f"boots {item['version']} as {item['meter']}; its clock reads {item['clock']}"
             self._line(item["at_us"], "meter", text)
@@ -80,7 +82,7 @@ class Timeline:
         )
         reading = summary.reading
         rows = {
-            "Simulated": f"{duration_us / 3.6e9:g} hours in {elapsed_s:.1f} s",
+            "Simulated": f"{round(duration_us / 3.6e9, 2):g} hours in {elapsed_s:.1f} s",
             "Frames read": counts or "none",
             "Frames rejected": str(summary.rejected),
             "Security events": str(summary.security_events),
@@ -95,7 +97,7 @@ class Timeline:
             else logtext.status(summary.status),
         }
         if update:
-            outcome = "succeeded" if update.succeeded else "not finished"
+            outcome = "succeeded" if update.succeeded else "not confirmed to the E-meter yet"
             rows["Update"] = f"failed: {update.failure}" if update.failure else outcome
         self._print(Text("\nSummary, as the E-meter saw it", "bold"))
         for name, value in rows.items():

@@ -54,7 +54,6 @@ def recording(
         yield lambda event: None
         return
     try:
-        _check_replaceable(path)
         file = path.open("w", encoding="utf-8", newline="\n", buffering=1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
@@ -89,6 +88,15 @@ def read(path: Path) -> list[Event]:
     if not events:
         raise InputError(f"{path}: not a trace of format {_FORMAT}, as --trace writes one")
     return events
+
+
+def is_one(path: Path) -> bool:
+    """Whether a file is meant as a trace, by its name or its first character."""
+    try:
+        with path.open("rb") as raw, _as_text(raw) as file:
+            return path.suffix.lower() == ".jsonl" or file.read(1) == "{"
+    except OSError:
+        return path.suffix.lower() == ".jsonl"
 
 
 def is_whole(event: Event) -> bool:
@@ -134,9 +142,3 @@ def _is_start(event: Event) -> bool:
         )
     except (KeyError, TypeError, ValueError):
         return False
-
-
-def _check_replaceable(path: Path) -> None:
-    """A slip of the hand must not put a trace in the place of a meter file and its keys."""
-    if path.suffix.lower() == ".toml" and path.exists():
-        raise InputError(f"{path} is not a trace, so it is not overwritten")

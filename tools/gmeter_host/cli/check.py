@@ -1,6 +1,5 @@
 """`gmeter check`: does this E-meter conform?"""
 
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from gmeter_host import interpreter, logtext, meterfile, scenario, trace
+from gmeter_host import interpreter, logtext, meterfile, outputs, scenario, trace
 from gmeter_host.bench import Bench, demo_meter, rehearse
 from gmeter_host.check import output
 from gmeter_host.check.board import Board
@@ -55,14 +54,14 @@ def check(
 
     SCENARIO is a file, or the name of a shipped one. The default is all that begin with "check-".
     """
-    is_saved = any(name.lower().endswith(".jsonl") for name in names)
+    is_saved = any(trace.is_one(Path(name)) for name in names)
     if is_saved and (len(names) > 1 or port_name or sim or p1_name or trace_path):
         raise InputError("a trace goes alone: without scenarios, --port, --sim, --p1 and --trace")
     if sim and (port_name or p1_name):
         raise InputError("--sim takes no --port or --p1: the virtual E-meter's P1 is always read")
     if defect is not None and not (sim and defect in DEFECTS):
         raise InputError(f"--defect goes with --sim, and is one of {', '.join(DEFECTS)}")
-    _check_outputs([junit, report_path, trace_path], [meter_path, *map(Path, names)])
+    outputs.check(trace=trace_path, report=report_path, junit=junit)
     meter = meterfile.load(meter_path) if meter_path else None
 
     if is_saved:
@@ -77,7 +76,6 @@ def check(
             events = _run_on_board(scenarios, meter, port.find(port_name), p1_name, trace_path)
 
     verdicts = judge(events)
-    output.print_table(verdicts, events)
     if junit:
         try:
             junit.write_bytes(output.junit(verdicts, events))
@@ -89,6 +87,7 @@ def check(
         keys = [meter.default_key] if meter else []
         aad = meter.p2.get("aad", "spec") if meter else "spec"
         report.write(report_path, events, verdicts=verdicts, keys=keys, aad=aad)
+    output.print_table(verdicts, events)  # Last, since a closed pipe ends the command.
     if any(verdict.outcome is Outcome.FAIL for verdict in verdicts):
         sys.exit(1)
     if not any(each.outcome is Outcome.PASS and each.clause != "scenario" for each in verdicts):
@@ -97,23 +96,6 @@ def check(
 
 def _say(text: str) -> None:
     click.echo(logtext.printable(text), err=True)
-
-
-def _check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
-    """A run can take a day, so a file that cannot be written must show at the start."""
-    taken = {os.path.realpath(path) for path in inputs if path}
-    for path in filter(None, outputs):
-        real = os.path.realpath(path)
-        if real in taken or (real.lower().endswith(".toml") and os.path.exists(real)):
-            raise InputError(f"{path} has another use, so it is not overwritten")
-        taken.add(real)
-        is_new = not os.path.exists(real)
-        try:
-            path.open("ab").close()
-            if is_new:
-                os.remove(real)
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
 
 
 def _load(names: Sequence[str], *, has_p1: bool) -> list[Scenario]:

@@ -5,11 +5,12 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import cast
 
 import click
 
-from gmeter_host import mbus
+from gmeter_host import mbus, meterfile
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.meterfile import parse_hex
 
@@ -34,6 +35,12 @@ def _parse_keys(
     help="A user key, or the default key to check key changes with. May be repeated.",
 )
 @click.option(
+    "--meter",
+    "meter_path",
+    type=click.Path(path_type=Path),
+    help="Also try the default key in this meter file.",
+)
+@click.option(
     "--aad",
     type=click.Choice(mbus.AAD_READINGS, case_sensitive=False),
     default="spec",
@@ -41,7 +48,9 @@ def _parse_keys(
     help="Which header bytes mode 9's tag covers, and in what order.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a telegram.")
-def decode(inputs: Sequence[str], keys: list[bytes], aad: str, as_json: bool) -> None:
+def decode(
+    inputs: Sequence[str], keys: list[bytes], meter_path: Path | None, aad: str, as_json: bool
+) -> None:
     """Explain telegrams, field by field.
 
     Reads the arguments, a file or standard input, one telegram a line: hex in format A or B, with
@@ -52,6 +61,8 @@ def decode(inputs: Sequence[str], keys: list[bytes], aad: str, as_json: bool) ->
     """
     from gmeter_host.decode import Decoder, output
 
+    if meter_path:
+        keys.append(meterfile.load(meter_path).default_key)
     decoder = Decoder(keys, aad)
     total, failed, first_failure = 0, 0, ""
     for prefix, lines in _sources(inputs):

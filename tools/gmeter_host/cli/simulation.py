@@ -4,18 +4,21 @@ import json
 import math
 import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import click
 from rich.console import Console
 
-from gmeter_host import interpreter, meterfile, report, scenario, trace
+from gmeter_host import interpreter, meterfile, outputs, scenario, trace
 from gmeter_host import link as link_protocol
 from gmeter_host.bench import Bench, Exchange, demo_meter, rehearse
 from gmeter_host.decode import rtl_wmbus_line
 from gmeter_host.errors import InputError, RunError
-from gmeter_host.simulator import DEFAULT_START, RADIOS, Event, Frame, simulate
+from gmeter_host.meterfile import MeterFile
+from gmeter_host.simulator import DEFAULT_START, RADIOS, Event, Frame, simulate, time_of
 from gmeter_host.timeline import Timeline
 from gmeter_host.vendor import Vendor
 
@@ -50,7 +53,7 @@ _start = click.option(
 def _find_interpreter() -> interpreter.Interpreter:
     found = interpreter.find()
     if not found.is_micropython:
-        notice = "found no MicroPython with viper (set MICROPYTHON), so it runs under CPython"
+        notice = "the firmware runs under CPython; MICROPYTHON can name a MicroPython with viper"
         click.echo(f"gmeter: {notice}", err=True)
     return found
 
@@ -59,6 +62,36 @@ def _print_rtl_wmbus(frame: Frame, start: datetime) -> None:
     if not frame.fault:  # No receiver would have found it.
         heard_at = start + timedelta(microseconds=frame.end_us)
         click.echo(rtl_wmbus_line(frame.mode, frame.data, heard_at, _RTL_WMBUS_RSSI))
+
+
+@contextmanager
+def _recording(
+    trace_path: Path | None, report_path: Path | None, meter: MeterFile, start: datetime
+) -> Iterator[Callable[[Event], None]]:
+    """Yield a function that takes each event. A run that is broken off keeps what it has."""
+    events = [trace.start_event(meter.meter["equipment_id"], start)]
+    latest_us = 0
+    with trace.recording(trace_path, meter, start) as write:
+
+        def record(event: Event) -> None:
+            nonlocal latest_us
+            latest_us = time_of(event)
+            write(event)
+            if report_path:
+                events.append(event)
+
+        try:
+            yield record
+        except BaseException:
+            record({"event": "cut-short", "at_us": latest_us, "reason": "the run was broken off"})
+            raise
+        finally:
+            if report_path:
+                from gmeter_host import report  # Its decoder is slow to import.
+
+                aad = meter.p2.get("aad", "spec")
+                report.write(report_path, events, keys=[meter.default_key], aad=aad)
+                click.echo(f"Wrote {report_path}.", err=True)
 
 
 @click.command()
@@ -106,13 +139,7 @@ def sim(
     if hours is not None and not (math.isfinite(hours) and 0 < hours < scenario.MAX_HOURS):
         raise InputError(f"--hours must be above 0 and below {scenario.MAX_HOURS}")
     end_us = round((script.hours if hours is None else hours) * 3.6e9)
-    if report_path:
-        report.check_writable(report_path)
-        if trace_path and trace_path.resolve() == report_path.resolve():
-            raise InputError("--report and --trace must be different files")
-    events: list[Event] = [
-        {"event": "start", "utc": start.isoformat(), "equipment_id": meter.meter["equipment_id"]}
-    ]
+    outputs.check(trace=trace_path, report=report_path)
     recorder = None
     if iq_path:
         from gmeter_host.iq import Recorder  # NumPy is slow to import.
@@ -121,7 +148,7 @@ def sim(
     found, began = _find_interpreter(), time.monotonic()
     rehearse([script], meter, found)
     with (
-        trace.recording(trace_path, meter, start) as record,
+        _recording(trace_path, report_path, meter, start) as record,
         simulate(meter, found, seed=seed, start=start, radio=radio) as simulator,
     ):
         if not rtl_wmbus:
@@ -136,8 +163,6 @@ def sim(
                 _print_rtl_wmbus(item.frame, start)
             if isinstance(item, dict):
                 record(item)
-                if report_path:
-                    events.append(item)
             elif recorder and isinstance(item, Exchange):
                 recorder.from_meter(item.frame.burst)
                 if item.reply:
@@ -147,13 +172,11 @@ def sim(
             bench.now_us if script.ends_with_steps or bench.unmet else end_us,
             time.monotonic() - began,
         )
-    if report_path:
-        report.write(report_path, events, keys=[meter.default_key], aad=meter.p2.get("aad", "spec"))
-        click.echo(f"Wrote {report_path}.", err=True)
     if bench.unmet:
         raise RunError(bench.unmet)
-    if bench.e_meter.summary.rejected and not script.expects_rejections:
-        sys.exit(1)
+    if (rejected := bench.e_meter.summary.rejected) and not script.expects_rejections:
+        advice = "if that is meant, put expect_rejections = true in the scenario"
+        raise RunError(f"the E-meter rejected {rejected} of the frames; {advice}")
 
 
 @click.command()
@@ -185,6 +208,7 @@ def link(
       {"op": "power_cut"}
     """
     meter = meterfile.load(file)
+    outputs.check(trace=trace_path)
     with (
         simulate(
             meter, _find_interpreter(), seed=seed, start=start, radio=radio, state=state

@@ -8,25 +8,14 @@ fills in the template in `assets`, whose scripts draw only what the reader asks 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from gmeter_host import outputs
 from gmeter_host.check.verdict import Verdict
 from gmeter_host.errors import InputError
 from gmeter_host.simulator import Event
 
 from . import entries, page
 
-__all__ = ["check_writable", "write"]
-
-
-def check_writable(path: Path) -> None:
-    """Raise now what `write` would raise after a long run. No file is changed or left behind."""
-    try:
-        _check_replaceable(path)
-        is_new = not path.exists()
-        path.open("ab").close()
-        if is_new:
-            path.resolve().unlink()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+__all__ = ["write"]
 
 
 def write(
@@ -38,15 +27,9 @@ def write(
     aad: str = "spec",
 ) -> None:
     """Write the report of a whole trace. `keys` decrypt its frames, and stay out of the page."""
+    outputs.check(report=path)
     html = page.render(entries.read(events), verdicts, keys, aad)
     try:
-        _check_replaceable(path)
         path.write_text(html, encoding="utf-8", newline="\n")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-
-
-def _check_replaceable(path: Path) -> None:
-    """A slip of the hand must not put a report in the place of a meter file and its keys."""
-    if path.exists() and ".toml" in (path.suffix.lower(), path.resolve().suffix.lower()):
-        raise InputError(f"{path} is not a report, so it is not overwritten")
