@@ -12,8 +12,8 @@ from gmeter_host.simulator import RADIOS, simulate
 from lab import START, Lab, meter_file
 from running import METER_TOML
 
-# The radio, and when the E-meter answers: both ends of what EN 13757-4 allows. At 3 ms the firmware
-# is linked and compiled, as a board gets it.
+# The radio, and when the E-meter answers: both ends of what EN 13757-4 allows. On a chip the
+# firmware is linked and compiled, as a board gets it.
 SETUPS = [("ideal", 2500), ("sx1276", 2000), ("sx1276", 3000), ("cc1101", 2000), ("cc1101", 3000)]
 
 
@@ -60,7 +60,7 @@ def new_lab(request, boot):
     """Like `boot`, once on each radio. The chip model must see no misuse."""
     radio, reply_delay_us = request.param
     labs = []
-    build = {"firmware": str(request.getfixturevalue("compiled"))} if reply_delay_us == 3000 else {}
+    build = {"firmware": str(request.getfixturevalue("compiled"))} if radio != "ideal" else {}
 
     def new_lab(meter=None, **options):
         labs.append(boot(meter, radio=radio, reply_delay_us=reply_delay_us, **build, **options))

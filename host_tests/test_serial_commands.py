@@ -8,10 +8,14 @@ import sys
 import time
 from contextlib import ExitStack
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 
 from gmeter_host import mbus, resources
+from gmeter_host.errors import InputError
+from gmeter_host.hardware import port as ports
+from gmeter_host.hardware.repl import Repl
 from pty_board import PtyBoard, write_board_file
 from running import GMETER, METER_TOML, assert_refused, gmeter, json_lines
 from vectors import FRAMES
@@ -189,3 +193,26 @@ def test_selftest_runs_on_any_micropython_and_leaves_no_file(plug_in):
     assert done.stdout.count("right") == 11
     assert "not tried" in done.stdout
     assert list(board.flash.iterdir()) == []
+
+
+def test_the_one_usb_serial_port_is_found_and_a_choice_is_asked_for(monkeypatch):
+    plugged_in = [SimpleNamespace(device="/dev/ttyS0", vid=None)]
+    monkeypatch.setattr(ports.list_ports, "comports", lambda: plugged_in)
+    with pytest.raises(InputError, match="no USB serial port"):
+        ports.find(None)
+    plugged_in.append(SimpleNamespace(device="/dev/ttyUSB0", vid=0x10C4))
+    assert ports.find(None) == "/dev/ttyUSB0"
+    plugged_in.append(SimpleNamespace(device="/dev/ttyACM0", vid=0xF055))
+    with pytest.raises(InputError, match="--port: /dev/ttyACM0, /dev/ttyUSB0"):
+        ports.find(None)
+
+
+@pytest.mark.parametrize(
+    ("version", "mpy", "message"),
+    [((1, 22, 2), 0x2A06, "has MicroPython 1.22.2: install"), ((1, 26, 0), 0x306, "no viper")],
+)
+def test_an_unfit_micropython_is_named(version, mpy, message):
+    board = SimpleNamespace(exec_raw=lambda *_, **__: (repr([version, "", mpy]).encode(), b""))
+
+    with pytest.raises(InputError, match=message):
+        Repl(board).check_build(None)

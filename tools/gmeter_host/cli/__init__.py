@@ -1,5 +1,6 @@
 """The `gmeter` command."""
 
+import importlib
 import io
 import sys
 
@@ -7,10 +8,28 @@ import click
 
 from gmeter_host.errors import InputError, RunError
 
-from . import check, decode, hardware, simulation, vendor
+# Each command's module. Only the one that is wanted is imported, to start sooner.
+_MODULES = {
+    **dict.fromkeys(("new", "sim", "link"), "simulation"),
+    **dict.fromkeys(("boards", "flash", "selftest", "console"), "hardware"),
+    "check": "check",
+    "decode": "decode",
+    **dict.fromkeys(("image", "key"), "vendor"),
+}
 
 
 class _Group(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        if name not in _MODULES:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f".{_MODULES[name]}", __name__), name
+        )
+        return command
+
     def invoke(self, context: click.Context) -> object:
         try:
             return super().invoke(context)
@@ -19,23 +38,7 @@ class _Group(click.Group):
             context.exit(2 if isinstance(error, InputError) else 1)
 
 
-@click.group(
-    cls=_Group,
-    commands=[
-        simulation.new,
-        simulation.sim,
-        simulation.link,
-        hardware.boards,
-        hardware.flash,
-        hardware.console,
-        hardware.selftest,
-        check.check,
-        decode.decode,
-        vendor.image,
-        vendor.key,
-    ],
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="gmeter")
 def main() -> None:
     """An ESMR 5 gas meter, for people who build or test electricity meters.
