@@ -14,23 +14,19 @@ class Airtime:
 
     def add(self, start_us: int, end_us: int) -> bool:
         """Return whether this frame is the one that passes the limit."""
-        was_over = self._is_over(start_us)
-        period = start_us // _PERIOD_US
+        period, before_us = start_us // _PERIOD_US, self.used_us(start_us)
         self._by_period[period] = self._by_period.get(period, 0) + end_us - start_us
-        for old in [each for each in self._by_period if period - each >= _PERIODS]:
-            del self._by_period[old]
-        return self._is_over(start_us) and not was_over
-
-    def _is_over(self, now_us: int) -> bool:
-        return not self._shielded and self.used_us(now_us) >= _LIMIT_US
+        return not self._shielded and before_us < _LIMIT_US <= before_us + end_us - start_us
 
     def used_us(self, now_us: int) -> int:
-        oldest = now_us // _PERIOD_US - _PERIODS + 1
-        return sum([used for period, used in self._by_period.items() if period >= oldest])
+        by_period = self._by_period
+        while by_period and min(by_period) <= now_us // _PERIOD_US - _PERIODS:
+            del by_period[min(by_period)]
+        return sum(by_period.values())
 
     def allow_test_traffic(self, now_us: int) -> None:
         """What the standard asks for is always sent. Only what the console adds is refused."""
-        if self._is_over(now_us):
+        if not self._shielded and self.used_us(now_us) >= _LIMIT_US:
             raise ValueError(
                 "this hour's 3.6 s of airtime is used up; on a shielded bench, put"
                 " shielded = true under [radio] in the meter file"

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
     Json = dict[str, Any]
 
+_BATCH_LEN = 2_000
+
 
 def _read_request() -> "Json | None":
     length = sys.stdin.buffer.read(6)
@@ -32,6 +34,7 @@ class Server:
         self.board = Board(self.keeper, options, self._sleep, self._print)
         self._flushes_log = options.get("flush_log", True)
         self._printed = ""  # Of a line that is not finished
+        self._unsent = ""
         # What the host takes for now. The board is ahead of it by a boot or an SPI transaction.
         self._host_us = 0
         self._owes_boot_reply = True
@@ -53,8 +56,15 @@ class Server:
     def _print(self, text: str, end: str = "\n") -> None:
         self._printed += text + end
         if end:
-            sys.stdout.write(f">{self.board.booted_us} {self._printed}")
+            self._unsent += f">{self.board.booted_us} {self._printed}"
             self._printed = ""
+        if len(self._unsent) > _BATCH_LEN:
+            self._send("")
+
+    def _send(self, reply: str) -> None:
+        """Each write wakes the host, so the log goes along with the reply if it can."""
+        sys.stdout.write(self._unsent + reply)
+        self._unsent = ""
 
     def _sleep(self, duration_us: int) -> None:
         if self._owes_boot_reply:
@@ -130,7 +140,7 @@ class Server:
         if heard:
             reply["heard"] = [burst.start_us for burst in heard]
             heard.clear()
-        sys.stdout.write(json.dumps(reply) + "\n")
+        self._send(json.dumps(reply) + "\n")
         if hasattr(sys.stdout, "flush"):
             sys.stdout.flush()
 

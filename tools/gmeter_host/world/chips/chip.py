@@ -90,13 +90,9 @@ class Chip:
     def _flip_a_bit(self, byte: int) -> int:
         return byte ^ 1 << (self._random_byte() & 7)
 
-    def _exchange(self, byte: int) -> int:
-        """Take one byte from MOSI and return the one that was on MISO."""
-        raise NotImplementedError
-
-    def _halt(self) -> None:
-        """Stop transmitting, receiving and whatever was pending."""
-        raise NotImplementedError
+    # Each chip has its own.
+    _exchange: "Callable[..., int]"  # Takes a byte from MOSI, and returns the one on MISO.
+    _halt: "Callable[..., None]"  # Stops transmitting, receiving and whatever was pending.
 
 
 def _sample_a_bit_late(byte: int) -> int:
