@@ -1,4 +1,4 @@
-"""The heap budget: 96 KiB on 32 bits. The same firmware holds 1.44 times as much on 64."""
+"""The heap budget: 96 KiB on 32 bits. What just fits in that just fits in 137 KiB on 64."""
 
 import pytest
 
@@ -6,7 +6,7 @@ import tape
 
 
 def budget_kib(recording):
-    return 138 if recording.is_64_bit else 96
+    return 137 if recording.is_64_bit else 96
 
 
 def test_a_month_fits_the_budget_and_the_heap_stays_flat(micropython, tmp_path):

@@ -27,8 +27,11 @@ class StateError(Exception):
     """The meter cannot go on from what is in flash. The message says why."""
 
 
-def _checksum(body: bytes) -> bytes:
-    return sha256(body).digest()[:8].hex().encode()
+def _checksum(parts: list[bytes]) -> bytes:
+    digest = sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.digest()[:8].hex().encode()
 
 
 def _read(name: str) -> "dict[str, Any] | None":
@@ -43,7 +46,7 @@ def _read(name: str) -> "dict[str, Any] | None":
         raise StateError(f"the file `{name}` is damaged: it has no gmeter-state header")
     if header[1] != _FORMAT:
         raise StateError(f"the file `{name}` is in a format that needs a newer gmeter")
-    if header[2] != _checksum(body):
+    if header[2] != _checksum([body]):
         raise StateError(f"the file `{name}` is damaged: its checksum is wrong")
     saved: dict[str, Any] = json.loads(body)
     return saved
@@ -63,5 +66,9 @@ def load() -> "dict[str, Any] | None":
 
 
 def save(saved: "dict[str, Any]") -> None:
-    body = json.dumps(saved).encode()
-    files.replace(_FILE, _NEXT, b" ".join((_MAGIC, _FORMAT, _checksum(body))) + b"\n", body)
+    """The JSON is made a member at a time, since a small heap may have no kilobyte in one piece."""
+    parts: list[bytes] = []
+    for name, value in saved.items():
+        parts.append(((", " if parts else "{") + f'"{name}": ' + json.dumps(value)).encode())
+    parts.append(b"}")
+    files.replace(_FILE, _NEXT, b" ".join((_MAGIC, _FORMAT, _checksum(parts))) + b"\n", *parts)
