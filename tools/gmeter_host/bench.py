@@ -70,7 +70,6 @@ class Bench:
         self.unmet: str | None = None  # The expectation at which `play` stopped
         self._vendor = Vendor(seed)
         self._fuak = bytes.fromhex(meter.keys.get("firmware_auth", ""))
-        self.reply_delay_us = self.e_meter.reply_delay_us
         self._meter = meter
         self._head_end = HeadEnd(meter.address, meter.default_key)
         self._keys = random.Random(f"keys {seed}")
@@ -161,7 +160,11 @@ class Bench:
             return False
         heard = self._hear(frame)
         level_dbm = _E_METER_POWER_DBM - _PATH_LOSS_DB
-        reply = simulator.send(heard.reply, self.reply_delay_us, level_dbm) if heard.reply else None
+        reply = (
+            simulator.send(heard.reply, self.e_meter.reply_delay_us, level_dbm)
+            if heard.reply
+            else None
+        )
         yield Exchange(frame, heard, reply)
         return True
 

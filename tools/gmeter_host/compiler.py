@@ -26,6 +26,11 @@ def arch_of(mpy: int) -> str | None:
     return ARCHITECTURES[number - 1] if 0 < number <= len(ARCHITECTURES) else None
 
 
+def is_our_version(mpy: int) -> bool:
+    """Whether an interpreter with that `_mpy` loads the format that mpy-cross writes."""
+    return (mpy & 0xFF, mpy >> 8 & 3) == MPY_VERSION
+
+
 def can_run(native: str, compiled_for: str) -> bool:
     """A Thumb processor also runs code for the lesser ones."""
     thumb = ARCHITECTURES[3:8]

@@ -48,10 +48,9 @@ def content(report: mbus.Report) -> str:
 
 
 def _frame(event: Event) -> str:
-    strip = mbus.strip_format_b if event["mode"] == "C" else mbus.strip_format_a
     frame = bytes.fromhex(event["frame"])
     try:
-        header = mbus.parse_telegram(strip(frame)).header
+        header = mbus.parse_telegram(mbus.strip_frame(event["mode"], frame)).header
     except mbus.MBusError as error:
         return f"{len(frame)} bytes: {error}"
     parts = [

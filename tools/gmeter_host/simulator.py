@@ -6,11 +6,11 @@ import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from . import flashdir, mbus, resources
+from . import flashdir, mbus, resources, utc
 from .errors import InputError, RunError
 from .interpreter import Interpreter
 from .meterfile import MeterFile
@@ -21,7 +21,6 @@ Event = dict[str, Any]
 DEFAULT_START = datetime(2026, 1, 1, tzinfo=UTC)
 RADIOS = ("ideal", "sx1276", "cc1101")
 _HEAP_KIB = 1024  # The firmware collects before each frame, so a larger heap is slower.
-_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 # What EN 13757-4 allows a meter's transmitter
 _CARRIER_TOLERANCE_HZ = 52_000
 _DEVIATION_HZ = range(33_750, 80_001)
@@ -194,7 +193,7 @@ def simulate(
             "seed": seed,
             "radio": radio,
             # A stored meter has its own idea of the time.
-            "rtc_s": 0 if flashdir.has_state(flash) else (start - _EPOCH) // timedelta(seconds=1),
+            "rtc_s": 0 if flashdir.has_state(flash) else utc.seconds_since_2000(start),
         }
         try:
             process = subprocess.Popen(

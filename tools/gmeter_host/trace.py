@@ -9,7 +9,6 @@ from datetime import datetime
 from pathlib import Path
 
 from .errors import InputError
-from .meterfile import MeterFile
 from .simulator import Event
 from .userfile import encoding_of
 
@@ -44,12 +43,9 @@ def start_event(equipment_id: str, start: datetime) -> Event:
 
 @contextmanager
 def recording(
-    path: Path | None, meter: MeterFile | str, start: datetime
+    path: Path | None, equipment_id: str, start: datetime
 ) -> Iterator[Callable[[Event], object]]:
-    """Yield a function that adds an event to the trace, if there is to be one.
-
-    `meter` is the meter's file, or its equipment identifier.
-    """
+    """Yield a function that adds an event to the trace, if there is to be one."""
     if path is None:
         yield lambda event: None
         return
@@ -62,7 +58,7 @@ def recording(
         def add(event: Event) -> None:
             file.write(json.dumps(event) + "\n")
 
-        add(start_event(meter if isinstance(meter, str) else meter.meter["equipment_id"], start))
+        add(start_event(equipment_id, start))
         yield add
 
 

@@ -17,7 +17,7 @@ from .simulator import RADIOS
 def firmware_files(mpy: int) -> tuple[dict[str, bytes], str | None]:
     """Return this firmware as an interpreter with that `_mpy` loads it, and its architecture."""
     arch = compiler.arch_of(mpy)
-    if arch and (mpy & 0xFF, mpy >> 8 & 3) == compiler.MPY_VERSION:
+    if arch and compiler.is_our_version(mpy):
         return compiler.compile_firmware(arch, RADIOS), arch
     return {name: path.read_bytes() for name, path in compiler.sources(RADIOS).items()}, None
 

@@ -160,9 +160,8 @@ class History:
 
 
 def _strip(event: Event) -> bytes:
-    strip = mbus.strip_format_b if event["mode"] == "C" else mbus.strip_format_a
     try:
-        return strip(bytes.fromhex(event["frame"]))
+        return mbus.strip_frame(event["mode"], bytes.fromhex(event["frame"]))
     except mbus.MBusError:
         return b""
 

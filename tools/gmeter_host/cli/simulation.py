@@ -6,13 +6,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import click
 from rich.console import Console
 
-from gmeter_host import interpreter, meterfile, outputs, scenario, trace
+from gmeter_host import interpreter, meterfile, outputs, scenario, trace, utc
 from gmeter_host import link as link_protocol
 from gmeter_host.bench import Bench, Exchange, demo_meter, rehearse
 from gmeter_host.decode import rtl_wmbus_line
@@ -27,13 +27,9 @@ _RTL_WMBUS_RSSI = 100  # A good signal, in rtl_wmbus's own unsigned scale.
 
 
 def _parse_start(context: click.Context, parameter: click.Parameter, text: str) -> datetime:
-    try:
-        start = datetime.fromisoformat(text.upper())
-        start = start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
-        if 2000 <= start.year <= 2099 and not start.microsecond:
-            return start
-    except (ValueError, OverflowError):
-        pass
+    start = utc.parse(text)
+    if start and not start.microsecond:
+        return start
     raise InputError("--start must be whole seconds in 2000 to 2099, such as 2026-01-31T12:00:00Z")
 
 
@@ -71,7 +67,7 @@ def _recording(
     """Yield a function that takes each event. A run that is broken off keeps what it has."""
     events = [trace.start_event(meter.meter["equipment_id"], start)]
     latest_us = 0
-    with trace.recording(trace_path, meter, start) as write:
+    with trace.recording(trace_path, meter.meter["equipment_id"], start) as write:
 
         def record(event: Event) -> None:
             nonlocal latest_us
@@ -213,7 +209,7 @@ def link(
         simulate(
             meter, _find_interpreter(), seed=seed, start=start, radio=radio, state=state
         ) as simulator,
-        trace.recording(trace_path, meter, start) as record,
+        trace.recording(trace_path, meter.meter["equipment_id"], start) as record,
     ):
 
         def log(event: Event) -> None:

@@ -4,19 +4,18 @@ import re
 import secrets
 import sys
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 
 import click
 
-from gmeter_host import boards, compiler, mbus, meterfile, resources
+from gmeter_host import boards, compiler, mbus, meterfile, resources, utc
 from gmeter_host import image as images
 from gmeter_host.errors import InputError
 from gmeter_host.image import files, report
 from gmeter_host.meterfile import MeterFile
 
 _PATH = click.Path(path_type=Path)
-_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _ACTIVATIONS = {"immediate": images.Activation.IMMEDIATE, "command": images.Activation.COMMAND}
 _KEY_RECORD_HEADER_LEN = 4  # DIF, VIF, VIFE and LVAR, which the E-meter adds
 
@@ -94,7 +93,7 @@ def build(
         private_key,
         manufacturer=(manufacturer or identity["manufacturer"]).upper(),
         medium=medium or identity["medium"],
-        image_version=_seconds_since_2000(),
+        image_version=utc.seconds_since_2000(datetime.now(UTC)),
     )
     if meter:
         _check_is_for(images.parse(data), meter)
@@ -277,13 +276,8 @@ def _parse_activation(text: str | None) -> images.Activation | datetime | None:
         return None
     if text.lower() in _ACTIVATIONS:
         return _ACTIVATIONS[text.lower()]
-    try:
-        time = datetime.fromisoformat(text.upper())
-        time = time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
-        if 2000 <= time.year <= 2099:
-            return time
-    except (ValueError, OverflowError):
-        pass
+    if time := utc.parse(text):
+        return time
     raise InputError(
         "--activation must be immediate, command, or a time in 2000 to 2099"
         " such as 2026-01-31T12:00:00Z"
@@ -293,8 +287,4 @@ def _parse_activation(text: str | None) -> images.Activation | datetime | None:
 def _counter(option: str, given: int | None, lowest: int) -> int:
     if given is not None and not lowest <= given <= mbus.MAX_COUNTER:
         raise InputError(f"{option} must be from {lowest} to {mbus.MAX_COUNTER}")
-    return _seconds_since_2000() if given is None else given
-
-
-def _seconds_since_2000() -> int:
-    return (datetime.now(UTC) - _EPOCH) // timedelta(seconds=1)
+    return utc.seconds_since_2000(datetime.now(UTC)) if given is None else given

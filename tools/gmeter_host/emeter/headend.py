@@ -1,11 +1,9 @@
 """The central system (CS), which alone knows the gas meter's default key (§6.5.1)."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
-from gmeter_host import mbus
-
-_KCC_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+from gmeter_host import mbus, utc
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +34,7 @@ class HeadEnd:
 
     def _wrap(self, key_id: int, key: bytes, now: datetime) -> bytes:
         _check_size(key)
-        self._kcc = max(self._kcc + 1, (now - _KCC_EPOCH) // timedelta(seconds=1))
+        self._kcc = max(self._kcc + 1, utc.seconds_since_2000(now))
         return mbus.wrap_key(self._meter, self._default_key, self._kcc, key_id, key)
 
 

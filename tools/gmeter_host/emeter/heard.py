@@ -77,8 +77,7 @@ _KIND_OF_C = {
 
 def receive(mode: str, frame: bytes) -> mbus.Telegram:
     """Return the telegram in `frame`, if it is one that a gas meter may send (§4.1)."""
-    strip = mbus.strip_format_b if mode == "C" else mbus.strip_format_a
-    telegram = mbus.parse_telegram(strip(frame))
+    telegram = mbus.parse_telegram(mbus.strip_frame(mode, frame))
     c, ci = telegram.header.c, telegram.header.ci
     if (c, ci) not in _FROM_METER or (mode == "C" and c != mbus.SND_NR):
         raise mbus.MalformedError(f"C {c:02X}h with CI {ci:02X}h is not allowed in mode {mode}")

@@ -12,7 +12,7 @@ from typing import Any
 from mpremote.transport import TransportError, TransportExecError
 
 from gmeter_host.boards import Board
-from gmeter_host.compiler import MPY_VERSION, arch_of
+from gmeter_host.compiler import arch_of, is_our_version
 from gmeter_host.errors import InputError, RunError
 
 from . import port
@@ -87,7 +87,7 @@ class Repl:
         )
         build = Build(tuple(version[:3]), machine, mpy)
         name = "MicroPython " + ".".join(map(str, build.version))
-        if build.version < _OLDEST or (mpy & 0xFF, mpy >> 8 & 3) != MPY_VERSION:
+        if build.version < _OLDEST or not is_our_version(mpy):
             raise InputError(f"the board has {name}: {what_to_install(board)}")
         if build.arch is None:
             raise InputError(f"the board's {name} runs no viper code: {what_to_install(board)}")

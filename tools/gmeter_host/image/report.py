@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
-from gmeter_host import mbus
+from gmeter_host import mbus, utc
 from gmeter_host.errors import InputError
 
 from .container import MBUS_ADDRESS, Activation, Image, address_matches
@@ -12,7 +12,6 @@ from .contents import parse_payload
 from .sealing import mac_form
 from .signing import is_signed_by
 
-_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _SECURITY_TYPES = dict(enumerate(("none", "SHA-256", "GMAC", "CMAC", "HMAC", "ECDSA")))  # Table 47
 _ACTIVATIONS = {1: "immediate", 2: "timed", 3: "on command"}
 _MEDIA = {code: name for name, code in mbus.DEVICE_TYPES.items()}
@@ -96,7 +95,7 @@ def _named(code: int, names: dict[int, str]) -> str:
 
 def _image_version(stored: bytes) -> str:
     seconds = int.from_bytes(stored, "little")
-    time = _EPOCH + timedelta(seconds=seconds)
+    time = utc.EPOCH + timedelta(seconds=seconds)
     return f"{stored.hex(' ').upper()}, LSB first {seconds} ({time:%Y-%m-%dT%H:%M:%SZ})"
 
 

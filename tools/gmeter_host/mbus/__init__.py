@@ -23,7 +23,7 @@ from .chips import (
 )
 from .commands import FUAK_ID, USER_KEY_ID, clear_status, read_versions, set_time, wrap_key
 from .errors import CrcError, MalformedError, MBusError, NoKeyError, TruncatedError, WrongKeyError
-from .frames import add_format_a, add_format_b, crc, strip_format_a, strip_format_b
+from .frames import add_format_a, add_format_b, crc, strip_format_a, strip_format_b, strip_frame
 from .records import (
     Record,
     decode_bcd,
@@ -124,6 +124,7 @@ __all__ = [
     "status_names",
     "strip_format_a",
     "strip_format_b",
+    "strip_frame",
     "update",
     "wrap_key",
 ]

@@ -60,6 +60,11 @@ def strip_format_b(frame: bytes) -> bytes:
     return bytes([len(telegram) - 1]) + telegram[1:]
 
 
+def strip_frame(mode: str, frame: bytes) -> bytes:
+    """ESMR sends mode C in format B, and mode T in format A."""
+    return strip_format_b(frame) if mode == "C" else strip_format_a(frame)
+
+
 def _l_field(frame: bytes) -> int:
     if not frame:
         raise TruncatedError("truncated frame: it is empty")
