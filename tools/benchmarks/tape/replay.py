@@ -1,7 +1,7 @@
 """Runs in a bare MicroPython with a small heap: boots the firmware, and answers it from the tape.
 
-It takes 3.5 KB of that heap itself, about what a board needs for the viper code that the unix port
-keeps elsewhere. It prints where the tape stopped, and the live heap after each frame.
+It takes 3.5 KB of that heap itself.
+It prints where the tape stopped, and the live heap after each frame.
 """
 
 import builtins
