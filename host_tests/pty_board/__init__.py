@@ -74,7 +74,7 @@ class PtyBoard:
                 os.close(descriptor)
 
     def _boot(self, cause):
-        for name in ("reset", "watchdog"):
+        for name in ("reset", "watchdog", "up"):
             (self.root / name).unlink(missing_ok=True)
         (self.root / "options.json").write_text(json.dumps(self._options | {"reset_cause": cause}))
         self._uart, terminal = os.openpty()
@@ -98,6 +98,10 @@ class PtyBoard:
         os.close(self._uart)
         os.close(self._terminal)
 
+    def _is_up(self):
+        """Ctrl-C would end a process that is starting. On a board, input waits in the UART."""
+        return (self.root / "up").exists() and not (self.root / "reset").exists()
+
     def _reset_cause(self):
         if (self.root / "reset").exists():
             return "hard"
@@ -109,13 +113,16 @@ class PtyBoard:
 
     def _serve(self):
         while self._running:
-            ready, _, _ = select.select([self._cable, self._uart, self._air[0]], [], [], 0.02)
+            sources = [self._uart, self._air[0], *[self._cable] * self._is_up()]
+            ready, _, _ = select.select(sources, [], [], 0.02)
             if self._cable in ready:
                 data = os.read(self._cable, 256)
                 time.sleep(len(data) / _BYTES_A_SECOND)
                 os.write(self._uart, data)
             if self._uart in ready:
                 data = os.read(self._uart, 4096)
+                if b">>> " in data:
+                    (self.root / "up").touch()
                 try:
                     os.write(self._cable, data)
                 except BlockingIOError:  # Nobody reads the port.

@@ -119,4 +119,5 @@ if not _options.get("bare"):
     _power_up(_options, time, select, os, builtins.print)
 if "main.py" in os.listdir():
     with open("main.py") as _file:
+        _note("up")
         exec(_file.read())
