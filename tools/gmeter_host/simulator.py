@@ -20,7 +20,7 @@ Event = dict[str, Any]
 
 DEFAULT_START = datetime(2026, 1, 1, tzinfo=UTC)
 RADIOS = ("ideal", "sx1276", "cc1101")
-_HEAP_KIB = 1024  # The firmware collects before each frame, so a larger heap is slower.
+_HEAP_KIB = 1024  # MicroPython allocates more slowly in a larger heap.
 # What EN 13757-4 allows a meter's transmitter
 _CARRIER_TOLERANCE_HZ = 52_000
 _DEVIATION_HZ = range(33_750, 80_001)

@@ -1,4 +1,4 @@
-"""Stand-ins for `time`, `select` and `os`, with a board's limits rather than a PC's."""
+"""Stand-ins for `time`, `select`, `os` and `gc`, with a board's limits rather than a PC's."""
 
 import hashlib
 import os
@@ -105,3 +105,8 @@ def make_os(randomness: Randomness) -> Module:
         rename=getattr(os, "replace", os.rename),
         **{name: getattr(os, name) for name in names if hasattr(os, name)},
     )
+
+
+def make_gc() -> Module:
+    """Here a collection cannot delay a frame, and one before each would take a third of a run."""
+    return Module(collect=lambda: None, threshold=lambda amount: None, mem_free=lambda: 0)

@@ -11,6 +11,7 @@ import sys
 from .air import Burst
 from .board import Board
 from .flash import mount
+from .modules import make_gc
 from .timekeeper import NEVER_US, Reset, Timekeeper
 
 TYPE_CHECKING = False
@@ -32,6 +33,7 @@ class Server:
         self.keeper = Timekeeper(self._on_stop)
         self.flash = mount(options)
         self.board = Board(self.keeper, options, self._sleep, self._print)
+        self.board.modules["gc"] = make_gc()
         self._flushes_log = options.get("flush_log", True)
         self._printed = ""  # Of a line that is not finished
         self._unsent = ""
