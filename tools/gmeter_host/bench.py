@@ -88,7 +88,7 @@ class Bench:
         self.unmet = player.unmet
 
     def run_until(self, end_us: int) -> Iterator[Exchange | Event]:
-        while (yield from self._run_to_frame(end_us)):
+        while (yield from self._run_to_frame(end_us, ahead=True)):
             pass
 
     def advance(self, end_us: int) -> Iterator[Exchange | Event]:
@@ -151,10 +151,12 @@ class Bench:
     def _new_key(self) -> bytes:
         return self._keys.randbytes(mbus.KEY_LEN)
 
-    def _run_to_frame(self, end_us: int) -> Generator[Exchange | Event, None, bool]:
+    def _run_to_frame(
+        self, end_us: int, *, ahead: bool = False
+    ) -> Generator[Exchange | Event, None, bool]:
         """Return whether the meter transmitted before `end_us`."""
         simulator = self.simulator
-        frame = simulator.run(max(end_us - simulator.now_us, 0))
+        frame = simulator.run(max(end_us - simulator.now_us, 0), ahead=ahead)
         yield from simulator.take_events()
         if frame is None:
             return False

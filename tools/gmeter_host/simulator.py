@@ -78,6 +78,7 @@ class Simulator:
         self._input, self._output = process.stdin, process.stdout
         self._unheard: dict[int, Event] = {}
         self._flash = options["flash"]
+        self._is_ahead = False
         self.now_us = 0
         self.events: list[Event] = []
         self.own_log: list[Event] = []  # The firmware's own account of the latest frames
@@ -87,9 +88,14 @@ class Simulator:
         events, self.events = self.events, []
         return events
 
-    def run(self, max_us: int) -> Frame | None:
-        """Run until a transmission has just ended, or for `max_us` if none does."""
-        fields = self._request({"op": "run", "max_us": max_us}).get("tx")
+    def run(self, max_us: int, *, ahead: bool = False) -> Frame | None:
+        """Run until a transmission has just ended, or for `max_us` if none does.
+
+        `ahead` promises to do nothing after a mode C frame but run on to the same end, so that
+        the firmware need not wait for us.
+        """
+        request = {"op": "run", "max_us": max_us, "ahead": ahead}
+        fields = (self._reply() if ahead and self._is_ahead else self._request(request)).get("tx")
         if fields is None:
             return None
         fields[4] = bytes.fromhex(fields[4])
@@ -141,10 +147,14 @@ class Simulator:
         return f"{name} {'.'.join(map(str, version))}"
 
     def _request(self, request: dict[str, Any]) -> dict[str, Any]:
+        assert not self._is_ahead
         data = json.dumps(request).encode()
         with suppress(OSError):  # If the process has ended, reading says so.
             self._input.write(b"%06d%b" % (len(data), data))
             self._input.flush()
+        return self._reply()
+
+    def _reply(self) -> dict[str, Any]:
         events = []
         while (line := self._output.readline()).startswith(b">"):
             booted_us, _, text = line[1:].partition(b" ")
@@ -162,7 +172,7 @@ class Simulator:
             rest = (line + self._output.read()).decode(errors="replace")
             raise RunError(f"the firmware's process has ended unexpectedly\n{rest}".strip())
         reply: dict[str, Any] = json.loads(line)
-        self.now_us = reply["now_us"]
+        self.now_us, self._is_ahead = reply["now_us"], "ahead" in reply
         events += [self._unheard.pop(at) for at in reply.get("heard", ()) if at in self._unheard]
         self._unheard = {
             at: rx for at, rx in self._unheard.items() if rx["end_us"] + 1_000_000 > self.now_us

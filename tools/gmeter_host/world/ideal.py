@@ -18,6 +18,10 @@ _WINDOW_US = 10_000
 _HEADER_LEN = 6  # The E-meter's 15 preamble pairs and its sync word
 
 
+def is_mode_c(burst: Burst) -> bool:
+    return burst.deviation_hz == _DEVIATION_HZ["C"]
+
+
 class IdealRadio:
     def __init__(self, keeper: "Timekeeper", time: "Time", settings: "dict[str, Any]") -> None:
         self._keeper = keeper

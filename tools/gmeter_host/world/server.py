@@ -11,6 +11,7 @@ import sys
 from .air import Burst
 from .board import Board
 from .flash import mount
+from .ideal import is_mode_c
 from .modules import make_gc
 from .timekeeper import NEVER_US, Reset, Timekeeper
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     Json = dict[str, Any]
 
 _BATCH_LEN = 2_000
+_MAX_AHEAD = 16  # Replies. So few never fill the pipe, which would keep us from ending.
 
 
 def _read_request() -> "Json | None":
@@ -40,6 +42,7 @@ class Server:
         # What the host takes for now. The board is ahead of it by a boot or an SPI transaction.
         self._host_us = 0
         self._owes_boot_reply = True
+        self._ahead = 0  # How many more mode C frames the host need not be waited for
         self._names: Json = {"server": self}
         exec(options.get("prelude", ""), self._names)
 
@@ -93,7 +96,12 @@ class Server:
             )
         else:
             self._host_us = self.keeper.stop_us
-        self._take_requests(reply)
+        if burst and self._ahead and is_mode_c(burst):
+            self._ahead -= 1
+            reply["ahead"] = True
+            self._reply(reply)
+        else:
+            self._take_requests(reply)
 
     def _end_boot(self) -> None:
         self._owes_boot_reply = False
@@ -110,6 +118,7 @@ class Server:
                 raise SystemExit
             if request["op"] == "run":
                 self.keeper.stop_us = self._host_us + request["max_us"]
+                self._ahead = _MAX_AHEAD * request["ahead"]
                 return
             self.keeper.stop_us = NEVER_US
             try:
