@@ -104,3 +104,12 @@ def test_7_3_13_unfinished_transfer_goes_on_a_day_later(boot):
     ask(lab, block(SEALED, 1))
     ask(lab, update.VALIDATE)
     assert ask(lab, update.READ_STATUS).state is State.VALIDATED
+
+
+def test_6_5_2_update_status_is_never_plain(boot):
+    lab = boot().install()
+    lab.window()
+    lab.ask(lab.control(update.READ_STATUS))
+    answer = lab.ask(lab.key_change(bytes(16)))
+
+    assert (answer.key, answer.report.update_status) == (None, None)

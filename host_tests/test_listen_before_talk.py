@@ -3,7 +3,7 @@
 import pytest
 
 from gmeter_host.emeter import Kind
-from lab import HOUR, MINUTE, meter_file
+from lab import HOUR, MINUTE, START, meter_file
 
 
 def delay_of_push_ms(lab, busy_us=0, rssi_dbm=-60):
@@ -70,3 +70,26 @@ def test_11_1_fac_answers_keep_their_slot_on_a_busy_channel(installed):
     installed.simulator.busy(20 * 10**6, -60)
 
     assert installed.ask(installed.request()).at_s - offer.at_s == pytest.approx(5, abs=0.002)
+
+
+def hourly_frame_put_off(boot):
+    lab = boot(start=START.replace(minute=50)).install()
+    lab.watch(10 * MINUTE + 30)
+    lab.simulator.busy(10 * MINUTE * 10**6, -60)
+    while "hourly" not in [event["kind"] for event in lab.logged("busy")]:
+        assert not lab.watch(0.5, Kind.HOURLY)
+    return lab
+
+
+def test_a_frame_that_was_put_off_outlives_a_power_cut(boot):
+    lab = hourly_frame_put_off(boot)
+    lab.simulator.power_cut()
+
+    assert lab.until(Kind.HOURLY, within_s=10 * MINUTE).report.time.hour == 13
+
+
+def test_a_frame_that_was_put_off_keeps_to_the_windows_of_a_clock_that_steps(boot):
+    lab = hourly_frame_put_off(boot)
+    lab.console("clock shift 1200")
+
+    assert lab.watch(20 * MINUTE, Kind.HOURLY) == []

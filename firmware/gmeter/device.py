@@ -5,7 +5,7 @@ from micropython import const
 from . import rtc
 from .esmr.meter import Meter
 from .esmr.state import State
-from .storage import store
+from .storage import files, store
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ class Device:
         self.airtime = airtime
         self._entropy = entropy
         self._log = log
+        self._has_failed = False
 
     def start(self, now_us: int, rtc_s: int) -> None:
         """Go on from the stored state, if there is one. Raises StateError."""
@@ -83,6 +84,9 @@ class Device:
             self._log("error", part="flash", error=f"cannot switch slots: {error}")
 
     def _save(self, now_us: int, *, reserve: bool) -> bool:
+        if self._has_failed and not files.free_bytes():  # Each try would wear the flash.
+            return False
+        self._has_failed = True
         state = self.meter.state
         saved = state.dump(now_us, reserve=reserve)
         try:
@@ -92,6 +96,7 @@ class Device:
                 "error", part="flash", error=f"cannot save the state ({error}): is flash full?"
             )
             return False
+        self._has_failed = False
         state.stored(saved)
         rtc.write(state.clock.utc_s(now_us))
         return True

@@ -122,8 +122,8 @@ class Dialogue:
         """The update's status is the readout list for as long as the cycle is extended (§7.3.4)."""
         state, updater = self._state, self._meter.updater
         selection = command.selection
-        if not selection and (fac.is_extended or command.update_requests):
-            selection = [commands.UPDATE_STATUS]
+        if not selection and state.keys.gcm and (fac.is_extended or command.update_requests):
+            selection = [commands.UPDATE_STATUS]  # Never in mode 0 (§6.5.2)
         if not selection:
             state.publish(hourly=True)
             return readout.daily(state.config, state.readings, state.status.word)

@@ -70,6 +70,7 @@ class Transmission:
         self.listens = listens  # A receive window follows.
         self.at_us = at_us
         self.announces = 0  # The status bits that this push is for
+        self.hours_to_wait = 0  # For the credit, before this frame counted towards it
 
     @property
     def is_answer(self) -> bool:

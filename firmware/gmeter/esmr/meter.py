@@ -79,7 +79,7 @@ class Meter:
 
     def defer(self, transmission: Transmission, now_us: int) -> bool:
         """The channel is busy. Return False if the frame must go out all the same (§11.1)."""
-        if transmission.job is None or not self.schedule.retry(transmission.job, now_us):
+        if not self._retry(transmission, now_us):
             return False
         self._take_back(transmission.message)
         return True
@@ -99,7 +99,7 @@ class Meter:
         if transmission.job is None:
             self.dialogue.sent(transmission, transmission.at_us)
             return
-        self.schedule.retry(transmission.job, now_us)
+        self._retry(transmission, now_us)
         if not may_have_left:
             self._take_back(transmission.message)
 
@@ -166,6 +166,14 @@ class Meter:
             return index + ", installation mode"
         return f"{index}, E-meter {id_digits(state.binding.e_meter)}"  # §9.6, step 9
 
+    def _retry(self, transmission: Transmission, now_us: int) -> bool:
+        job = transmission.job
+        if job is None or not self.schedule.retry(job, now_us):
+            return False
+        self.state.credit.hours_to_wait = transmission.hours_to_wait
+        self.state.changed |= job.kind in (HOURLY, DAILY)
+        return True
+
     def _take_back(self, message: Message) -> None:
         """Let the next frame have the numbers of one that never left: the E-meter sees no gap."""
         self._access[message.mode] -= 1
@@ -192,7 +200,7 @@ class Meter:
         if kind in (FIVE_MINUTE, HOURLY, DAILY):
             state.publish(hourly=kind != FIVE_MINUTE)
         cc_field: int | None
-        listens = False
+        listens, hours_to_wait = False, state.credit.hours_to_wait
         if kind == FIVE_MINUTE:
             cc_field, data = None, readout.five_minute(config, readings)
         elif kind == PUSH:
@@ -200,9 +208,8 @@ class Meter:
         elif kind == INSTALLATION:
             cc_field, data, listens = messages.CC_WINDOW, b"", True
         else:
-            if not job.retries:
-                state.credit.count_hourly_frame()
-                state.changed = True
+            state.credit.count_hourly_frame()
+            state.changed = True
             listens = self.dialogue.offers_window
             cc_field = int(state.settings["cc_open" if listens else "cc_closed"], 16)
             daily = kind == DAILY
@@ -212,6 +219,7 @@ class Meter:
         access = self.next_access("C" if kind == FIVE_MINUTE else "T")
         message = Message(kind, cc_field, access, self.dialogue.rssi, data)
         transmission = Transmission(message, job, listens=listens)
+        transmission.hours_to_wait = hours_to_wait
         if kind == PUSH:
             transmission.announces = state.status.unannounced
         return transmission

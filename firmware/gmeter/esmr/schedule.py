@@ -29,7 +29,8 @@ class Job:
         self.kind = kind
         self.due_us = due_us
         self.window_end_us = window_end_us
-        self.boundary_s: int | None = None  # What a periodic message reports on
+        self.boundary_s: int | None = None  # What a periodic message reports on,
+        self.last_boundary_s = -1  # and what the one before it did
         self.retries = 0
 
     @property
@@ -64,7 +65,7 @@ class Schedule:
 
     def plan(self, now_us: int) -> None:
         """Plan the periodic messages from the clock as it is now. What it skipped stays unsent."""
-        self._jobs = [job for job in self._jobs if job.boundary_s is None or job.retries]
+        self._jobs = [job for job in self._jobs if job.boundary_s is None]
         self._plan(FIVE_MINUTE, now_us)
         self._plan(HOURLY, now_us)
 
@@ -84,12 +85,12 @@ class Schedule:
     def take(self, job: Job, now_us: int) -> None:
         """Take a job off the schedule, and plan the one that follows it."""
         self._jobs.remove(job)
-        if job.retries:
-            return
         if job.boundary_s is not None:
+            job.last_boundary_s = self._last_boundary_s[job.kind]
             self._last_boundary_s[job.kind] = job.boundary_s
-            self._plan(job.kind, now_us)
-        elif job.kind == INSTALLATION:
+            if not job.retries:
+                self._plan(job.kind, now_us)
+        elif job.kind == INSTALLATION and not job.retries:
             self._minutes_left -= 1
             if self._minutes_left:
                 self.send_at(INSTALLATION, job.due_us + _MINUTE_US)
@@ -103,6 +104,8 @@ class Schedule:
         else:
             return False
         job.retries += 1
+        if job.boundary_s is not None:  # After a power cut or a clock step it is still due.
+            self._last_boundary_s[job.kind] = job.last_boundary_s
         self._jobs.append(job)
         return True
 
