@@ -2,7 +2,7 @@ PYTHON ?= python3
 METER ?= meter.toml
 BIN := .venv/bin
 
-.PHONY: help demo test lint bench flash clean
+.PHONY: help demo test lint soak bench flash clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-7s %s\n", $$1, $$2}' Makefile
@@ -18,6 +18,9 @@ lint: .venv/dev .venv/stubs ## Run ruff on all code, and mypy on the source
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file tools/stubs/mypy.ini
+
+soak: .venv/dev ## Run the long tests: a year, a million fuzzed inputs, and more
+	$(BIN)/pytest -q -n auto --dist worksteal -m soak --timeout 3600 -rP
 
 bench: .venv/dev ## Measure speed and memory
 	@$(BIN)/python tools/benchmarks/run.py

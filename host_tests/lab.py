@@ -71,8 +71,9 @@ class Lab:
 
     def next(self, within_s=DAY):
         frame = self.simulator.run(round(within_s * 1e6))
-        if frame is None:
-            return None
+        return frame and self.read(frame)
+
+    def read(self, frame):
         assert frame.fault is None
         telegram = receive(frame.mode, frame.data)
         self.key, data = self._open(telegram)

@@ -6,11 +6,14 @@ firmware, driver included, then goes through the same run alone, in a MicroPytho
 
 import shutil
 import subprocess
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from gmeter_host import compiler, resources
-from gmeter_host.bench import Bench, Exchange, demo_meter
+from gmeter_host.bench import Bench, demo_meter
+from gmeter_host.emeter import EMeter
 from gmeter_host.interpreter import Interpreter
 from gmeter_host.scenario import Scenario, Step, UpdateOrder
 from gmeter_host.simulator import DEFAULT_START, simulate
@@ -21,7 +24,6 @@ _BOARD = """
 RADIO, SPI, RADIO_PINS = "sx1276", 1, {"cs": 1, "reset": 2}
 BUTTON = LED = WATCHDOG = None
 """
-_UPDATE = Step(900_000_000, "e_meter", "update", "", UpdateOrder(image="firmware"))
 
 
 class OutOfMemoryError(Exception):
@@ -32,8 +34,14 @@ class OutOfMemoryError(Exception):
 class Tape:
     directory: Path
     micropython: Interpreter
+    boots: int
     frames: int
     is_64_bit: bool
+
+    @property
+    def budget_kib(self) -> int:
+        """What just fits in 96 KiB on 32 bits just fits in 137 KiB on 64."""
+        return 137 if self.is_64_bit else 96
 
     def replay(self, heap_kib: int) -> list[int]:
         """Return the most live heap between each frame and the one before, in bytes."""
@@ -41,33 +49,51 @@ class Tape:
         shutil.rmtree(flash, ignore_errors=True)
         shutil.copytree(self.directory / "flashed", flash)
         live: list[int] = []
-        position, length = 0, (self.directory / "tape").stat().st_size
-        while position < length:  # Once for each boot
-            command = [*self.micropython.program, "-X", f"heapsize={heap_kib}K"]
-            command += ["-c", "import replay", str(position)]
-            done = subprocess.run(command, cwd=flash, capture_output=True, text=True)
+        command = [*self.micropython.program, "-X", f"heapsize={heap_kib}K", "-c", "import replay"]
+        for boot in range(1, self.boots + 1):
+            done = subprocess.run(
+                [*command, f"../tapes/{boot}"], cwd=flash, capture_output=True, text=True
+            )
             output = done.stdout + done.stderr
             if "MemoryError" in output:
                 raise OutOfMemoryError(output[-500:])
-            *frames, (word, end) = (line.split(maxsplit=1) for line in output.splitlines())
-            if word != "end":
+            *frames, last = output.splitlines()
+            if not last.startswith("end"):
                 raise RuntimeError(output[-500:])
-            live += [int(peak) for _, peak in frames]
-            position = int(end)
+            live += [int(line.split()[1]) for line in frames]
         if len(live) != self.frames:
             raise OutOfMemoryError(f"only {len(live)} of {self.frames} frames were sent")
         return live
 
 
-def record(directory: Path, micropython: Interpreter, hours: int, *, with_update: bool) -> Tape:
-    scenario = Scenario("", hours, installs=True, steps=(_UPDATE,) * with_update)
+def update() -> Scenario:
+    """Return a run in which the meter gets the whole firmware."""
+    step = Step(900_000_000, "e_meter", "update", "", UpdateOrder(image="firmware"))
+    return Scenario("", 2, installs=True, steps=(step,))
+
+
+def record(
+    directory: Path,
+    micropython: Interpreter,
+    scenario: Scenario,
+    *,
+    start: datetime = DEFAULT_START,
+    e_meter: type[EMeter] = EMeter,
+    watch: Callable[[object], None] = lambda happening: None,
+) -> Tape:
+    """The scenario must have no console lines, which a tape does not hold."""
     meter = Vendor(1).equip(demo_meter(1), scenario)
+    (directory / "tapes").mkdir()
     prelude = f"import sys; sys.path.append({str(_HERE)!r}); import record\n"
-    prelude += f"flush = record.start(server, {str(directory / 'tape')!r})"
-    with simulate(meter, micropython, seed=1, radio="sx1276", prelude=prelude) as simulator:
-        happenings = Bench(simulator, meter, DEFAULT_START, 1).play(scenario, hours * 3_600_000_000)
-        frames = sum(isinstance(each, Exchange) for each in happenings)
-        mpy, maxsize = simulator.execute("flush(); result = sys.implementation._mpy, sys.maxsize")
+    prelude += f"end = record.start(server, {str(directory / 'tapes')!r})"
+    with simulate(
+        meter, micropython, seed=1, start=start, radio="sx1276", prelude=prelude, flush_log=False
+    ) as simulator:
+        bench = Bench(simulator, meter, start, 1, e_meter)
+        for happening in bench.play(scenario, round(scenario.hours * 3.6e9)):
+            watch(happening)
+        boots, frames = simulator.execute("result = end()")
+        mpy, maxsize = simulator.execute("result = sys.implementation._mpy, sys.maxsize")
 
     arch = compiler.arch_of(mpy) or ""
     files = compiler.compile_firmware(arch, ["sx1276"])
@@ -75,4 +101,4 @@ def record(directory: Path, micropython: Interpreter, hours: int, *, with_update
     files["main.py"] = (resources.FIRMWARE / "main.py").read_bytes()
     files["board.py"], files["meter.json"] = _BOARD.encode(), meter.to_json().encode()
     compiler.write(files, directory / "flashed")
-    return Tape(directory, micropython, frames, maxsize > 2**32)
+    return Tape(directory, micropython, boots, frames, maxsize > 2**32)

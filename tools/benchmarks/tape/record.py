@@ -1,5 +1,6 @@
 """Runs beside the simulated firmware: writes down every answer that the world gives it."""
 
+import builtins
 import struct
 
 TYPE_CHECKING = False
@@ -8,16 +9,32 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-def start(server: "Any", path: str) -> "Callable[[], None]":
-    """Call this before the firmware boots, and what it returns when the tape is to end."""
+def start(server: "Any", directory: str) -> "Callable[[], tuple[int, int]]":
+    """Call this before the firmware boots. Each boot gets a file, named by its number.
+
+    What it returns ends the recording, and gives the number of boots and of frames in the log.
+    """
     from world.pins import Spi  # type: ignore[import-not-found]
 
-    tape = open(path, "wb")  # noqa: SIM115
     pending = bytearray()
+    boots = frames = 0
 
-    def flush() -> None:
-        tape.write(pending)
+    def flush() -> tuple[int, int]:
+        with open(f"{directory}/{boots}", "ab") as tape:
+            tape.write(pending)
         pending[:] = b""
+        return boots, frames
+
+    def install(reset_cause: str) -> None:
+        nonlocal boots
+        flush()
+        boots += 1
+        real_install(reset_cause)
+
+    def count_and_print(text: str, end: str = "\n") -> None:
+        nonlocal frames
+        frames += text.startswith('{"event": "tx"')
+        real_print(text, end=end)
 
     time, os = server.board.time, server.board.modules["os"]
 
@@ -25,7 +42,7 @@ def start(server: "Any", path: str) -> "Callable[[], None]":
         def call(*arguments: object) -> object:
             result = function(*arguments)
             pending.extend(encode(result))
-            if len(pending) > 4096:
+            if len(pending) > 32_768:
                 flush()
             return result
 
@@ -40,4 +57,6 @@ def start(server: "Any", path: str) -> "Callable[[], None]":
     time.gmtime = taped(time.gmtime, lambda fields: struct.pack("<6H", *fields))
     os.urandom = taped(os.urandom, bytes)
     untaped, Spi.write_readinto = Spi.write_readinto, write_readinto
+    real_install, server.board.install = server.board.install, install
+    real_print, builtins.print = print, count_and_print  # type: ignore[assignment]
     return flush

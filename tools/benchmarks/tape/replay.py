@@ -1,7 +1,6 @@
 """Runs in a bare MicroPython with a small heap: boots the firmware, and answers it from the tape.
 
-It takes 3.5 KB of that heap itself.
-It prints where the tape stopped, and the live heap after each frame.
+It takes 3.5 KB of that heap itself. It prints the live heap after each frame.
 """
 
 import builtins
@@ -10,7 +9,7 @@ import os
 import struct
 import sys
 
-_tape = open("../tape", "rb")  # noqa: SIM115
+_tape = open(sys.argv[-1], "rb")  # noqa: SIM115
 _word = bytearray(4)
 _print = print
 
@@ -59,7 +58,7 @@ class _World:
         return None
 
     def reset(self) -> None:
-        _print("end", _tape.tell())
+        _print("end")
         raise SystemExit
 
     def log(self, line: str, end: str = "") -> None:
@@ -68,7 +67,6 @@ class _World:
             self.peak = 0
 
 
-_tape.seek(int(sys.argv[-1]))
 _world = _World()
 for _name in ("time", "select", "os", "machine"):
     sys.modules[_name] = _world  # type: ignore[assignment]
