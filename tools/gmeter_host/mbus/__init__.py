@@ -4,6 +4,10 @@ From the air inwards: `decode_uplink` gives a frame, `strip_format_a` or `strip_
 telegram, `parse_telegram` its header, `Telegram.read` its data, and `parse_report` the meaning.
 Outwards: `build_telegram`, `add_format_a`, `encode_downlink`.
 
+OMS and wired DSMR 2.2 go another way. Inwards: `parse_wireless` or `parse_wired` gives a frame, and
+a `Reader` the message. Outwards: `build_oms`, or `Message.seal` as the payload of a
+`WirelessFrame` or a `WiredFrame`.
+
 Received input that cannot be read raises an `MBusError`; a caller's mistake raises `ValueError`.
 This package shares no code with the firmware, so that each checks the other.
 """
@@ -21,8 +25,20 @@ from .chips import (
     decode_uplink,
     encode_downlink,
 )
+from .ciphers import unwrap_dsmr_key, wrap_dsmr_key
 from .commands import FUAK_ID, USER_KEY_ID, clear_status, read_versions, set_time, wrap_key
-from .errors import CrcError, MalformedError, MBusError, NoKeyError, TruncatedError, WrongKeyError
+from .errors import (
+    CrcError,
+    FragmentError,
+    MalformedError,
+    MBusError,
+    NoAddressError,
+    NoKeyError,
+    TruncatedError,
+    UnsupportedError,
+    WrongKeyError,
+)
+from .exchange import Reader, Received, build_oms
 from .frames import add_format_a, add_format_b, crc, strip_format_a, strip_format_b, strip_frame
 from .records import (
     Record,
@@ -34,6 +50,7 @@ from .records import (
     split_records,
 )
 from .report import STATUS_BITS, VERSION_NAMES, Report, parse_report, status_names
+from .sealing import Message
 from .security import AAD_READINGS, KEY_LEN, MAX_COUNTER
 from .telegram import (
     ACK,
@@ -58,6 +75,9 @@ from .telegram import (
     encode_rssi,
     parse_telegram,
 )
+from .transport import Transport
+from .wired import SINGLE_CHARACTER, WiredFrame, parse_wired, wired_length
+from .wireless import WirelessFrame, parse_wireless
 
 __all__ = [
     "AAD_READINGS",
@@ -78,6 +98,7 @@ __all__ = [
     "MAX_COUNTER",
     "REQ_UD2",
     "RSP_UD",
+    "SINGLE_CHARACTER",
     "SND_IR",
     "SND_NKE",
     "SND_NR",
@@ -92,17 +113,27 @@ __all__ = [
     "Address",
     "CrcError",
     "Ell",
+    "FragmentError",
     "Header",
     "MBusError",
     "MalformedError",
+    "Message",
+    "NoAddressError",
     "NoKeyError",
+    "Reader",
+    "Received",
     "Record",
     "Report",
     "Telegram",
+    "Transport",
     "TruncatedError",
+    "UnsupportedError",
+    "WiredFrame",
+    "WirelessFrame",
     "WrongKeyError",
     "add_format_a",
     "add_format_b",
+    "build_oms",
     "build_telegram",
     "clear_status",
     "crc",
@@ -118,6 +149,8 @@ __all__ = [
     "encode_time",
     "parse_report",
     "parse_telegram",
+    "parse_wired",
+    "parse_wireless",
     "read_versions",
     "set_time",
     "split_records",
@@ -125,6 +158,9 @@ __all__ = [
     "strip_format_a",
     "strip_format_b",
     "strip_frame",
+    "unwrap_dsmr_key",
     "update",
+    "wired_length",
+    "wrap_dsmr_key",
     "wrap_key",
 ]

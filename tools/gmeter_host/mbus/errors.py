@@ -22,4 +22,16 @@ class NoKeyError(MBusError):
 
 
 class WrongKeyError(MBusError):
-    """The GCM tag does not match: another key, other associated data, or altered bytes."""
+    """The tag, MAC or check bytes do not match: another key, or altered bytes."""
+
+
+class NoAddressError(MBusError):
+    """Decrypting it takes the meter's address, which it does not carry."""
+
+
+class FragmentError(MBusError):
+    """A fragment of its message is missing."""
+
+
+class UnsupportedError(MBusError):
+    """It may be sound, but it uses something that cannot be read here."""

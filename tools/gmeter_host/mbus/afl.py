@@ -1,0 +1,91 @@
+"""The authentication and fragmentation layer (EN 13757-7), as OMS annex N.2.3 and N.3 show it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+from .errors import MalformedError, TruncatedError
+
+CI_AFL = 0x90
+
+# FCL.
+_MORE_FRAGMENTS = 0x4000
+_PRESENT = {"MCL": 0x2000, "KI": 0x0200, "MCR": 0x0800, "MAC": 0x0400, "ML": 0x1000}  # In order.
+_FIELD_LENS = {"MCL": 1, "KI": 2, "MCR": 4, "ML": 2}
+
+# MCL.
+MCL_LENGTH = 0x40
+MCL_COUNTER = 0x20
+MCL_CMAC_8 = 0x05
+CMAC_LENS = {3: 2, 4: 4, 5: 8, 6: 12, 7: 16}  # By the authentication type, in the low nibble.
+
+
+@dataclass(frozen=True, slots=True)
+class Fragment:
+    """An AFL and what it carries. A whole message is a fragment with number 0."""
+
+    fields: dict[str, bytes]  # Those of MCL, KI, MCR, MAC and ML that are present.
+    data: bytes
+    number: int = 0
+    has_more: bool = False
+
+    def __bytes__(self) -> bytes:
+        present = sum(_PRESENT[name] for name in self.fields)
+        fcl = self.has_more * _MORE_FRAGMENTS | present | self.number
+        afl = fcl.to_bytes(2, "little") + b"".join(self.fields.get(name, b"") for name in _PRESENT)
+        return bytes([CI_AFL, len(afl)]) + afl + self.data
+
+    @property
+    def is_whole(self) -> bool:
+        return self.number <= 1 and not self.has_more
+
+    @property
+    def authenticated(self) -> bytes:
+        """What the MAC of a whole message covers."""
+        return b"".join(self.fields.get(name, b"") for name in _FIELD_LENS) + self.data
+
+    def value(self, name: str) -> int | None:
+        return int.from_bytes(self.fields[name], "little") if name in self.fields else None
+
+
+def parse_fragment(payload: bytes) -> Fragment:
+    """Take what follows the link layers. Without an AFL, that is a whole message."""
+    if not payload or payload[0] != CI_AFL:
+        return Fragment({}, payload)
+    if len(payload) < 2 or len(payload) < 2 + payload[1]:
+        raise TruncatedError("the telegram ends inside its authentication layer")
+    afl, data = payload[2 : 2 + payload[1]], payload[2 + payload[1] :]
+    fcl = int.from_bytes(afl[:2], "little")
+    lens = {name: _FIELD_LENS.get(name, 0) for name, bit in _PRESENT.items() if fcl & bit}
+    # The MAC's length is in the MCL, which the last fragment does not repeat.
+    mac_len = len(afl) - 2 - sum(lens.values())
+    if mac_len < 0 or bool(mac_len) != ("MAC" in lens):
+        raise MalformedError(f"an AFL of {len(afl)} bytes does not fit the fields its FCL names")
+    if mac_len:
+        lens["MAC"] = mac_len
+    bounds = pairwise(accumulate(lens.values(), initial=2))
+    fields = {name: afl[start:end] for name, (start, end) in zip(lens, bounds)}
+    return Fragment(fields, data, fcl & 0xFF, bool(fcl & _MORE_FRAGMENTS))
+
+
+def split_message(whole: Fragment, lens: Sequence[int]) -> list[Fragment]:
+    """Cut a piece of each length; the rest is the last. That has the MAC, the first the others."""
+    cuts = [cut for cut in accumulate(lens, initial=0) if cut < len(whole.data)]
+    fragments = []
+    for number, (start, end) in enumerate(pairwise([*cuts, len(whole.data)]), start=1):
+        is_last = number == len(cuts)
+        fields = {
+            name: value
+            for name, value in whole.fields.items()
+            if (is_last if name == "MAC" else number == 1)
+        }
+        fragments.append(Fragment(fields, whole.data[start:end], number, not is_last))
+    return fragments
+
+
+def join_fragments(fragments: Sequence[Fragment]) -> Fragment:
+    fields = {name: value for each in reversed(fragments) for name, value in each.fields.items()}
+    whole = Fragment(fields, b"".join(each.data for each in fragments))
+    if whole.value("ML") not in (None, len(whole.data)):
+        raise MalformedError(f"a message of {len(whole.data)} bytes, with ML {whole.value('ML')}")
+    return whole

@@ -1,0 +1,67 @@
+"""AES as security modes 4, 5, 7 and 10 and DSMR 2.2's key change use it."""
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from cryptography.hazmat.primitives.ciphers.aead import AESCCM
+from cryptography.hazmat.primitives.cmac import CMAC
+
+from .address import Address
+
+BLOCK_LEN = 16
+ZERO_IV = bytes(BLOCK_LEN)
+
+_KEY_RECORD = bytes.fromhex("07 FD 19")
+_TO_METER = 0x10  # In the derivation constant.
+
+
+def cbc_encrypt(key: bytes, iv: bytes, blocks: bytes) -> bytes:
+    return Cipher(algorithms.AES128(key), modes.CBC(iv)).encryptor().update(blocks)
+
+
+def cbc_decrypt(key: bytes, iv: bytes, blocks: bytes) -> bytes:
+    return Cipher(algorithms.AES128(key), modes.CBC(iv)).decryptor().update(blocks)
+
+
+def mode_5_iv(meter: Address, access: int) -> bytes:
+    return meter.link + bytes([access]) * 8
+
+
+def cmac(key: bytes, data: bytes) -> bytes:
+    mac = CMAC(algorithms.AES128(key))
+    mac.update(data)
+    return mac.finalize()
+
+
+def derive_keys(master: bytes, meter: Address, counter: int, to_meter: bool) -> tuple[bytes, bytes]:
+    """Return one message's encryption key and MAC key (OMS annex N.2.3, N.12.2)."""
+    rest = counter.to_bytes(4, "little") + meter.short_id[:4] + b"\x07" * 7
+    constant = _TO_METER if to_meter else 0
+    return cmac(master, bytes([constant]) + rest), cmac(master, bytes([constant + 1]) + rest)
+
+
+def ccm_nonce(meter: Address, counter: int) -> bytes:
+    """OMS annex N.2.6. Unlike in the header, the counter has its MSB first."""
+    return meter.link + b"\0" + counter.to_bytes(4, "big")
+
+
+def ccm_seal(key: bytes, nonce: bytes, aad: bytes, plaintext: bytes, tag_len: int) -> bytes:
+    return AESCCM(key, tag_len).encrypt(nonce, plaintext, aad)
+
+
+def ccm_unseal(key: bytes, nonce: bytes, aad: bytes, sealed: bytes, tag_len: int) -> bytes | None:
+    """Return the plaintext, or None if the tag does not match."""
+    try:
+        return AESCCM(key, tag_len).decrypt(nonce, sealed, aad)
+    except InvalidTag:
+        return None
+
+
+def wrap_dsmr_key(default_key: bytes, user_key: bytes) -> bytes:
+    """Return the two records of a key change: low half first, each LSB first (Elster example 6)."""
+    wrapped = cbc_encrypt(default_key, ZERO_IV, user_key)[::-1]
+    return _KEY_RECORD + wrapped[:8] + _KEY_RECORD + wrapped[8:]
+
+
+def unwrap_dsmr_key(default_key: bytes, low: bytes, high: bytes) -> bytes:
+    """Take the data of the two records. There is no tag: any default key gives some user key."""
+    return cbc_decrypt(default_key, ZERO_IV, (low + high)[::-1])

@@ -1,0 +1,67 @@
+"""What a gateway or a wired master needs: whole telegrams out, whole messages in."""
+
+from dataclasses import dataclass
+
+from .address import Address
+from .afl import parse_fragment
+from .opening import parse_message
+from .reassembly import Reassembler
+from .sealing import Message
+from .telegram import Ell
+from .transport import Transport
+from .wired import WiredFrame
+from .wireless import WirelessFrame
+
+_CC_GATEWAY = 0x84  # Bidirectional, and always listening.
+
+
+def build_oms(
+    c: int,
+    sender: Address,
+    target: Address,
+    ci: int,
+    access: int,
+    data: bytes = b"",
+    mode: int = 0,
+    key: bytes | None = None,
+    counter: int = 0,
+    *,
+    status: int = 0,
+    ell: Ell | None = None,
+) -> bytes:
+    """Return a telegram to a meter, without CRCs. By default its ELL has the same `access`."""
+    payload = Message(ci, target, access, data, mode, counter, status=status).seal(key)
+    return bytes(WirelessFrame(c, sender, payload, ell or Ell(_CC_GATEWAY, access)))
+
+
+@dataclass(frozen=True, slots=True)
+class Received:
+    header: Transport
+    meter: Address | None
+    counter: int | None  # From the AFL or the header.
+    data: bytes  # Decrypted and unencrypted, with all fillers.
+
+
+class Reader:
+    """Reads messages in either direction. Mode 0 ignores `key`: check `header.mode` for that."""
+
+    def __init__(self, key: bytes | None = None, meter: Address | None = None) -> None:
+        self.key = key
+        self.meter = meter  # For a message that does not name it.
+        self._reassembler: Reassembler[object] = Reassembler()
+
+    def read(self, frame: WirelessFrame | WiredFrame) -> Received | None:
+        """Return None for a frame with no payload, or a fragment that completes no message."""
+        if not frame.payload:
+            return None
+        sender = (frame.address, frame.c & 0x40) if isinstance(frame, WiredFrame) else frame.sender
+        whole = self._reassembler.add(sender, parse_fragment(frame.payload))
+        if whole is None:
+            return None
+        sealed = parse_message(whole)
+        named = None
+        if isinstance(frame, WirelessFrame):
+            named = frame.receiver if sealed.header.to_meter else frame.sender
+        meter = sealed.header.address or named or self.meter
+        data = sealed.decrypt(self.key, meter) + sealed.unencrypted
+        return Received(sealed.header, meter, sealed.counter, data)
