@@ -9,7 +9,7 @@ from .reassembly import Reassembler
 from .sealing import Message
 from .telegram import Ell
 from .transport import Transport
-from .wired import WiredFrame
+from .wired import FROM_MASTER, WiredFrame
 from .wireless import WirelessFrame
 
 _CC_GATEWAY = 0x84  # Bidirectional, and always listening.
@@ -54,7 +54,10 @@ class Reader:
         """Return None for a frame with no payload, or a fragment that completes no message."""
         if not frame.payload:
             return None
-        sender = (frame.address, frame.c & 0x40) if isinstance(frame, WiredFrame) else frame.sender
+        if isinstance(frame, WiredFrame):
+            sender: object = (frame.address, frame.c & FROM_MASTER)
+        else:
+            sender = frame.sender
         whole = self._reassembler.add(sender, parse_fragment(frame.payload))
         if whole is None:
             return None

@@ -16,7 +16,6 @@ Sender = TypeVar("Sender", bound=Hashable)
 class _Progress:
     pending: list[Fragment] = field(default_factory=list)
     finished: list[Fragment] = field(default_factory=list)  # To know its repeats by.
-    is_reported: bool = False  # A gap in `pending` has been raised.
 
 
 class Reassembler(Generic[Sender]):
@@ -39,11 +38,10 @@ class Reassembler(Generic[Sender]):
             self._give_up(sender, progress, "a new message begins")
         expected = len(progress.pending) + 1
         if fragment.number != expected:
-            progress.is_reported = True
+            progress.pending = []  # What comes next may belong to another message.
             missing = expected if fragment.number > expected else 1
             raise FragmentError(f"fragment {fragment.number} came without fragment {missing}")
         progress.pending.append(fragment)
-        progress.is_reported = False
         if fragment.has_more:
             return None
         progress.finished, progress.pending = progress.pending, []
@@ -70,5 +68,5 @@ class Reassembler(Generic[Sender]):
     def _give_up(self, sender: Sender, progress: _Progress, event: str) -> None:
         pending, progress.pending = progress.pending, []
         is_news = pending != progress.finished[: len(pending)]
-        if is_news and not progress.is_reported and self._on_loss:
+        if is_news and self._on_loss:
             self._on_loss(sender, FragmentError(f"{event} before fragment {len(pending) + 1}"))

@@ -9,6 +9,8 @@ SHORT_START = 0x10
 LONG_START = 0x68
 STOP = 0x16
 SELECTED = 0xFD  # The A-field that stands for the slave selected by its secondary address.
+ALIASES = (SELECTED, 0xFE)  # A-fields that a slave answers besides its own.
+FROM_MASTER = 0x40  # In the C-field.
 
 _SHORT_LEN = 5
 _LONG_OVERHEAD = 6
