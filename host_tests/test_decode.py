@@ -122,19 +122,15 @@ def test_records_of_other_meters():
     assert (invalid["name"], invalid["value"]) == ("Volume", None)
 
 
-@pytest.mark.parametrize(("example", "mode"), [("P.1", 5), ("P.7", 5), ("P.11", 5), (None, 7)])
-def test_other_security_modes_are_named_and_not_read(example, mode):
-    vector = EXAMPLES.get(example) or next(v for v in STANDARDS["frames"] if "mode 7" in v["name"])
-    result = decode(bytes.fromhex(vector["frame"]), bytes.fromhex(vector["key"]))
+def test_other_security_modes_are_named_and_not_read():
+    telegram = bytearray(mbus.strip_format_a(bytes.fromhex(EXAMPLES["P.1"]["frame"])))
+    telegram[14] = 3
+    result = decode(mbus.add_format_a(bytes(telegram)), USER_KEY)
 
-    assert result["error"].startswith(f"unsupported: security mode {mode} ")
+    assert result["error"].startswith("unsupported: security mode 3 ")
     assert "records" not in result
     assert {field["layer"] for field in result["fields"]} >= {"link", "transport"}
     assert "application" not in {field["layer"] for field in result["fields"]}
-
-
-def test_wired_frame_is_named():
-    assert decode(bytes.fromhex(EXAMPLES["P.2"]["frame"]))["error"].endswith("wired M-Bus frame")
 
 
 @pytest.mark.parametrize(("keys", "cause"), [((), "no key"), ((DEFAULT_KEY, FUAK), "wrong key")])

@@ -229,3 +229,27 @@ def test_fuzzed_telegrams_with_good_crcs():
 @pytest.mark.parametrize("unit", ["0", "0 ", " ", "0x", '{"a":', "telegram=|", "b0", ";0x", "_"])
 def test_longest_lines_are_refused_promptly(unit):
     assert None not in causes((unit * MAX_LINE_LEN)[: MAX_LINE_LEN - 1] + "!")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        random.Random(4).randbytes(100_000),
+        bytes(100_000),
+        b"\x89PNG\r\n\x1a\n" + random.Random(5).randbytes(300),
+        b"\x01\0" + random.Random(6).randbytes(5000),  # It starts like UTF-16.
+        bytes.fromhex(A),
+    ],
+    ids=["random", "zeros", "png", "utf-16", "raw frame"],
+)
+def test_binary_input_is_refused_in_one_line(content, tmp_path):
+    (path := tmp_path / "capture.bin").write_bytes(content)
+    for done in (run(path), run(stdin=content)):
+        assert (done.exit_code, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+        assert "is binary" in done.stderr
+
+
+def test_log_that_starts_with_noise_is_read():
+    done = run("--json", stdin=b"\xff\x81\x02" * 100 + f"\n{A}\n".encode())
+
+    assert [each.get("cause") for each in json_lines(done.stdout)] == ["unrecognised", None]

@@ -6,13 +6,16 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import click
 
 from gmeter_host import mbus, meterfile
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.meterfile import parse_hex
+
+if TYPE_CHECKING:
+    from gmeter_host.decode import Decoded, Decoder
 
 
 def _parse_keys(
@@ -24,6 +27,19 @@ def _parse_keys(
     return [key for key in keys if key]
 
 
+def _parse_address(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> list[mbus.Address]:
+    if text is None:
+        return []
+    byte = "(0X[0-9A-F]{1,2}|[0-9]{1,3})"
+    if match := re.fullmatch(f"([A-Z]{{3}}), ?([0-9A-F]{{8}}), ?{byte}, ?{byte}", text.upper()):
+        version, device_type = (int(each, 16 if "X" in each else 10) for each in match.group(3, 4))
+        if max(version, device_type) <= 0xFF:
+            return [mbus.Address(match[2], match[1], version, device_type)]
+    raise InputError("--address must be manufacturer,ID,version,type, such as ELS,12345678,51,3")
+
+
 @click.command()
 @click.argument("inputs", metavar="[FILE|HEX|-]", nargs=-1)
 @click.option(
@@ -32,13 +48,20 @@ def _parse_keys(
     metavar="HEX",
     multiple=True,
     callback=_parse_keys,
-    help="A user key, or the default key to check key changes with. May be repeated.",
+    help="A user or master key, or the default key for key changes. May be repeated.",
 )
 @click.option(
     "--meter",
     "meter_path",
     type=click.Path(path_type=Path),
-    help="Also try the default key in this meter file.",
+    help="Also try the default key and the address in this meter file.",
+)
+@click.option(
+    "--address",
+    "addresses",
+    metavar="ELS,12345678,51,3",
+    callback=_parse_address,
+    help="A slave's manufacturer, ID, version and device type, for commands that lack them.",
 )
 @click.option(
     "--aad",
@@ -49,38 +72,51 @@ def _parse_keys(
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a telegram.")
 def decode(
-    inputs: Sequence[str], keys: list[bytes], meter_path: Path | None, aad: str, as_json: bool
+    inputs: Sequence[str],
+    keys: list[bytes],
+    meter_path: Path | None,
+    addresses: list[mbus.Address],
+    aad: str,
+    as_json: bool,
 ) -> None:
     """Explain telegrams, field by field.
 
     Reads the arguments, a file or standard input, one telegram a line: hex in format A or B, with
     or without CRCs; a trace; or the output of wmbusmeters, rtl_wmbus, rtl_433 -F json or a CUL.
-    A line has at most 65,536 characters. A key is never printed.
+    Hex may also be a wired frame. A line has at most 65,536 characters. A key is never printed.
 
     The exit status is 1 if any telegram failed.
     """
     from gmeter_host.decode import Decoder, output
 
     if meter_path:
-        keys.append(meterfile.load(meter_path).default_key)
-    decoder = Decoder(keys, aad)
+        meter = meterfile.load(meter_path)
+        keys.append(meter.default_key)
+        addresses.append(meter.address)
     total, failed, first_failure = 0, 0, ""
-    for prefix, lines in _sources(inputs):
-        for number, line in enumerate(lines, start=1):
-            place = f"{prefix}line {number}"
-            for decoded in decoder.decode_line(line):
-                click.echo(
-                    output.as_json(decoded, number) if as_json else output.as_text(decoded, place)
-                )
-                total += 1
-                if decoded.error:
-                    failed += 1
-                    first_failure = first_failure or f"{place}: {decoded.problem}"
+    for decoded, place, number in _results(Decoder(keys, aad, addresses), inputs):
+        click.echo(output.as_json(decoded, number) if as_json else output.as_text(decoded, place))
+        total += 1
+        if decoded.error:
+            failed += 1
+            first_failure = first_failure or f"{place}: {decoded.problem}"
     if not total:
         raise InputError("the input holds no telegram")
     if failed:
         tally = f"{failed} of {total} telegrams failed, the first at " if total > 1 else ""
         raise RunError(tally + first_failure)
+
+
+def _results(decoder: "Decoder", inputs: Sequence[str]) -> Iterator[tuple["Decoded", str, int]]:
+    """Yield each with its place in words, and its line number."""
+    place, number = "", 0
+    for prefix, lines in _sources(inputs):
+        for number, line in enumerate(lines, start=1):
+            place = f"{prefix}line {number}"
+            for decoded in decoder.decode_line(line):
+                yield decoded, place, number
+    for decoded in decoder.finish():
+        yield decoded, place, number
 
 
 def _sources(inputs: Sequence[str]) -> Iterator[tuple[str, Iterator[str]]]:
@@ -100,18 +136,22 @@ def _sources(inputs: Sequence[str]) -> Iterator[tuple[str, Iterator[str]]]:
 
 
 def _file_lines(name: str) -> Iterator[str]:
-    from gmeter_host.decode.lines import read_lines
+    from gmeter_host.decode.formats import holds_telegram
+    from gmeter_host.decode.lines import BinaryError, read_lines
 
     try:
         if name != "-":
             with open(name, "rb") as file:
-                yield from read_lines(file)
+                yield from read_lines(file, holds_telegram)
         elif sys.stdin:
             if sys.stdin.isatty():
                 click.echo("gmeter: paste telegrams, one a line", err=True)
-            yield from read_lines(cast(io.BufferedIOBase, sys.stdin.buffer))
+            yield from read_lines(cast(io.BufferedIOBase, sys.stdin.buffer), holds_telegram)
     except OSError as error:
         raise InputError(f"{_shown(name)}: {error.strerror}") from None
+    except BinaryError:
+        shown = "the input" if name == "-" else _shown(name)
+        raise InputError(f"{shown} is binary: decode reads text, one telegram a line") from None
 
 
 def _shown(argument: str) -> str:

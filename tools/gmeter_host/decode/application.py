@@ -6,12 +6,13 @@ from functools import partial
 
 from gmeter_host import mbus
 
-from . import esmr, library, profile, times
-from .headers import Body
-from .model import Decoded, Reading, UnsupportedError, Value, count, part, show
+from . import dsmr, esmr, library, profile, services
+from .keys import Keys
+from .model import Decoded, Reading, Value, count, part, show
 from .names import Content
-from .records import GLOBAL_READOUT, SELECTION, Record, split
-from .security import Keys
+from .records import GLOBAL_READOUT, SELECTION, Record, split, without_keys
+from .slaves import Slaves
+from .transport import Body
 
 _LAYER = "application"
 _CODINGS = (  # By the DIF's low nibble.
@@ -25,26 +26,45 @@ _CODINGS = (  # By the DIF's low nibble.
     "12-digit BCD",
     "",
 )
+_SERVICES = {
+    Content.TIME_SET: services.time_set,
+    Content.TIME_ADJUSTMENT: services.time_adjustment,
+    Content.ERROR: services.application_error,
+    Content.RESET: services.application_reset,
+    Content.MANUFACTURER: services.manufacturer_data,
+}
 
 
-def explain(data: bytes, body: Body, keys: Keys, decoded: Decoded) -> None:
+def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decoded) -> None:
     if body.content is Content.RECORDS:
-        # All are split before any is shown: data that does not split may not be records at all.
-        records = list(split(data))
-        for record in records:
-            if record.is_filler:
-                decoded.add(_LAYER, "filler", bytes(record), "no meaning")
-            else:
-                _add(record, _read(record, records, body, keys), decoded)
-    elif body.content is Content.TIME_SET:
-        _time_set(data, decoded)
+        for record in _records(data, body, keys, decoded):
+            if record.header == dsmr.PRIMARY_ADDRESS and body.link.is_wired and body.link.to_meter:
+                slaves.note_move(body.link, record.data[0])
+    elif body.content is Content.SELECTION:
+        decoded.meter = services.selection(data, decoded)
+        slaves.note_selection(decoded.meter)
+        _records(data[services.ADDRESS_LEN :], body, keys, decoded)
+    elif body.content in _SERVICES:
+        _SERVICES[body.content](data, decoded)
     elif body.content is Content.NOTHING and data:
         if data.strip(b"\x2f"):
             raise mbus.MalformedError(f"{count(len(data))} of data, where the CI-field means none")
         decoded.add(_LAYER, "filler", data, "no meaning")
     elif data:
-        decoded.add(_LAYER, "data", data, count(len(data)))
-        raise UnsupportedError("the data under this CI-field is not made of records")
+        shown = b"" if body.content is Content.SECURITY else without_keys(data)
+        decoded.add(_LAYER, "data", shown, count(len(data)) + ("" if shown else " withheld"))
+        raise mbus.UnsupportedError("the data under this CI-field is not made of records")
+
+
+def _records(data: bytes, body: Body, keys: Keys, decoded: Decoded) -> list[Record]:
+    # All are split before any is shown: data that does not split may not be records at all.
+    records = list(split(data))
+    for record in records:
+        if record.is_filler:
+            decoded.add(_LAYER, "filler", bytes(record), "no meaning")
+        else:
+            _add(record, _read(record, records, body, keys), decoded)
+    return records
 
 
 def _read(record: Record, others: Sequence[Record], body: Body, keys: Keys) -> Reading:
@@ -57,11 +77,12 @@ def _read(record: Record, others: Sequence[Record], body: Body, keys: Keys) -> R
         name = esmr.selection_name(record) or library.look_up(record, body.is_esmr).name
         return Reading("Readout selection", name)
     if esmr.carries_key(record):
-        return esmr.key_change(record, body.meter, keys)
+        wrapped = dsmr.key_change(record, others, body, keys)
+        return wrapped or esmr.key_change(record, body.meter, keys)
     read_plain = partial(_read_plain, is_esmr=body.is_esmr)
     if profile.is_profile(record):
         return profile.explain(record, others, body.is_esmr, read_plain)
-    return read_plain(record)
+    return dsmr.explain(record, body.link.is_wired) or read_plain(record)
 
 
 def _read_plain(record: Record, is_esmr: bool) -> Reading:
@@ -92,19 +113,3 @@ def _show_value(record: Record, reading: Reading) -> str:
     if record.is_text and isinstance(reading.value, str):
         return '"' + reading.value.replace("\\", "\\\\").replace('"', '\\"') + '"'
     return show(reading.value, reading.unit)
-
-
-def _time_set(data: bytes, decoded: Decoded) -> None:
-    """Table 23. It is not a record, so its reading has no header."""
-    if len(data) < 7:
-        raise mbus.TruncatedError(f"a time set of {count(len(data))}")
-    if data[0]:
-        raise UnsupportedError(f"time set with TC {data[0]:02X}h, where ESMR 5 has 00h")
-    time = times.time_value(data[1:7], is_utc=True)
-    decoded.add(_LAYER, "TC", data[:1], "set the time")
-    decoded.add(_LAYER, "time", data[1:7], show(time))
-    if data[7:]:
-        is_usual = data[7:] == bytes.fromhex("00 00 00 2F 2F 2F 2F")
-        meaning = "reserved, and filler" if is_usual else "should be 00 00 00 2F 2F 2F 2F"
-        decoded.add(_LAYER, "rest", data[7:], meaning)
-    decoded.readings.append(Reading("Set time", time))

@@ -3,9 +3,9 @@
 from gmeter_host import mbus
 
 from . import times, update
+from .keys import KEY_TAG_LEN, Keys
 from .model import Reading, Value, count, part
 from .records import SELECTION, VARIABLE, Record
-from .security import KEY_TAG_LEN, Keys
 
 _STATUS = bytes.fromhex("FD 17")
 _CLEAR_STATUS = bytes.fromhex("FD 97 06")
@@ -80,13 +80,13 @@ def carries_key(record: Record) -> bool:
     return record.vib.startswith(_KEY_VIBS) and bool(record.data)
 
 
-def key_change(record: Record, meter: mbus.Address, keys: Keys) -> Reading:
+def key_change(record: Record, meter: mbus.Address | None, keys: Keys) -> Reading:
     """Table 44. The key's bytes are withheld even so: a faulty sender may not have wrapped it."""
     if record.coding != VARIABLE or len(record.data) != _KEY_CHANGE_LEN:
         meaning = f"{count(len(record.data))} withheld; ESMR 5's key change has {_KEY_CHANGE_LEN}"
         return Reading("Security key", meaning, parts=(part("key data", b"", meaning),))
     kcc, sealed = int.from_bytes(record.data[:_KCC_LEN], "big"), record.data[_KCC_LEN:]
-    key_id = keys.unwrap(meter, kcc, sealed)
+    key_id = keys.unwrap(meter, kcc, sealed) if meter else None
     details: dict[str, Value] = {"kcc": kcc, "key_id": key_id, "verifies": None}
     verdict = "not checked without the default key"
     if key_id is not None:

@@ -6,12 +6,13 @@ No message quotes the line: it may be a key that was pasted in the wrong place.
 import json
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from gmeter_host import mbus
 from gmeter_host.mbus.frames import format_a_length
 
-from . import rtl_433, rtl_wmbus
+from . import framing, rtl_433, rtl_wmbus
 from .hextext import hex_bytes, hex_digits
 from .lines import MAX_LINE_LEN
 from .model import Capture, Framing, UnrecognisedError
@@ -21,6 +22,7 @@ _INVISIBLE = str.maketrans(dict.fromkeys("\ufeff\u200b\x1a\0\udca0", " "))
 _COMMENT = re.compile(r"(?:^|\s)(?:#|//)")
 _WMBUSMETERS = re.compile(r"telegram=([0-9a-fA-F_#| ]*)(?:\+|//|$|(?<=[| ]))")
 _CUL = re.compile(r"b(?:Y([0-9a-fA-F]*)|((?:[0-9a-fA-F]{2})+))")
+_SHORT_FRAME_LEN = 5
 _CUL_REPLIES = ("SMODE", "TMODE", "CMODE", "OFF")
 
 
@@ -54,6 +56,14 @@ def is_recognised(line: str) -> bool:
         return not isinstance(error, UnrecognisedError)
 
 
+def holds_telegram(line: str) -> bool:
+    """Stricter than `is_recognised`: the lines of a binary file do not pass by chance."""
+    try:
+        return any(len(capture.data) >= _SHORT_FRAME_LEN for capture in captures(line))
+    except mbus.MBusError:
+        return False
+
+
 def argument_lines(arguments: Sequence[str]) -> list[str]:
     """Pieces of hex make one telegram, unless each has the length of a whole one."""
     pieces = [line for argument in arguments for line in argument.splitlines() if line.strip()]
@@ -64,7 +74,12 @@ def argument_lines(arguments: Sequence[str]) -> list[str]:
 
 
 def _is_whole(digits: str | None) -> bool:
-    if digits is None or len(digits) < 20:
+    if digits is None or len(digits) % 2:
+        return False
+    if framing.is_wired(Capture(data := bytes.fromhex(digits))):
+        with suppress(mbus.MBusError):
+            return mbus.wired_length(data) == len(data)
+    if len(digits) < 20:
         return False
     l_field = int(digits[:2], 16)
     return len(digits) in (2 * (l_field + 1), 2 * format_a_length(l_field))
@@ -82,6 +97,8 @@ def _from_json(line: str) -> Iterator[Capture]:
         source = "meter sent" if event == "tx" else "meter heard" if event else "link request"
         if mode in ("T", "C"):
             source += f", mode {mode}"
+        elif mode == "wired":
+            source += ", wired"
         if type(start_us := content.get("start_us")) is int and 0 <= start_us < 2**63:
             source += f", at {start_us // 10**6}.{start_us % 10**6:06} s"
         yield Capture.from_air(hex_bytes(content.get("frame")), mode, source)

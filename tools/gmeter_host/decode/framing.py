@@ -10,9 +10,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from gmeter_host import mbus
+from gmeter_host.mbus import wired
 from gmeter_host.mbus.frames import format_a_length
 
-from .model import Capture, Framing, UnsupportedError
+from .model import Capture, Framing
+from .names import MANUFACTURER_CIS
 from .records import SELECTION
 from .structure import Fit, fit
 
@@ -31,10 +33,27 @@ class Unframed:
     verified: bool = True
 
 
+def is_wired(capture: Capture) -> bool:
+    """Whether it is meant as a wired frame, sound or not. 10h and 68h are L-fields too."""
+    data = capture.data
+    if capture.framing not in (Framing.UNKNOWN, Framing.A_OR_B) or not data:
+        return capture.framing is Framing.WIRED
+    if len(data) == 5 and data[0] == wired.SHORT_START:
+        return data[4] == wired.STOP or data[3] == sum(data[1:3]) & 0xFF
+    if len(data) < 4 or starts_as_format_a(data):
+        return data == wired.SINGLE_CHARACTER
+    starts, l_field = [data[0], data[3]].count(wired.LONG_START), len(data) - 6
+    if starts == 2 and data[1] == data[2] == l_field:
+        return True
+    if len(data) in (data[0] - 1, data[0] + 1, format_a_length(data[0])):
+        return False
+    if starts == 2 and data[1] == data[2]:
+        return True  # Cut short, or too long.
+    return data[-1] == wired.STOP and starts + data[1:3].count(l_field & 0xFF) == 3
+
+
 def unframe(capture: Capture) -> Unframed:
     data, framing = capture.data, capture.framing
-    if framing is Framing.UNKNOWN and _is_wired(data):
-        raise UnsupportedError("a wired M-Bus frame")
     if not data or framing is Framing.A:
         return _format_a(data)
     if framing is Framing.B:
@@ -78,6 +97,9 @@ def _guess(data: bytes) -> Unframed:
     if not has_full_length:
         if len(data) > 1 + data[0] and _crc_follows(data, 0, data[0] - 1):
             return _format_b(data)
+        if _is_padded(data):
+            description = "no CRCs, and zeros after its end: damage may go unseen"
+            return Unframed(data[: 1 + data[0]], description, verified=False)
         if not _is_b_without_crcs(data):
             raise _length_error(data, 1 + data[0])
         return Unframed(data, "format B without its CRCs: damage may go unseen", verified=False)
@@ -87,6 +109,13 @@ def _guess(data: bytes) -> Unframed:
     if as_given is not Fit.ESMR and _is_damaged_b(data, as_given):
         raise mbus.CrcError("bad CRC: by its contents, this is a damaged format B frame")
     return Unframed(data, "no CRCs: damage may go unseen", verified=False)
+
+
+def _is_padded(data: bytes) -> bool:
+    """Manufacturer-specific data is shown as it is, so surplus zeros cannot make a value wrong."""
+    if not _LINK_LEN <= data[0] < len(data) - 1:
+        return False
+    return data[_LINK_LEN] in MANUFACTURER_CIS and not any(data[1 + data[0] :])
 
 
 def _is_b_without_crcs(data: bytes) -> bool:
@@ -150,10 +179,3 @@ def _length_error(data: bytes, expected: int) -> mbus.MBusError:
     if len(data) < expected:
         return mbus.TruncatedError(f"{len(data)} bytes, where the L-field means {expected} or more")
     return mbus.MalformedError(f"{len(data)} bytes are more than the L-field, {data[0]}, means")
-
-
-def _is_wired(data: bytes) -> bool:
-    """EN 13757-2: the single character, a short frame or a long frame."""
-    is_short = len(data) == 5 and data[0] == 0x10 and data[4] == 0x16
-    is_long = len(data) > 4 and data[0] == data[3] == 0x68 and data[1] == data[2] == len(data) - 6
-    return data == b"\xe5" or is_short or is_long

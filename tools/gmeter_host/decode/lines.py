@@ -2,16 +2,29 @@
 
 import codecs
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 
 MAX_LINE_LEN = 65_536
 _CHUNK_LEN = 8_192
+_SAMPLE_LEN = 2_048
+# Control characters, bytes that are not UTF-8, and the CJK that other data makes as UTF-16.
+_NOISE = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f\x7f-\x9f\u3400-\ufefe\uff00-\uffff]")
 
 
-def read_lines(stream: io.BufferedIOBase) -> Iterator[str]:
-    """Of a line that is too long, yield only enough to show that it is."""
+class BinaryError(Exception):
+    """The input is not text."""
+
+
+def read_lines(
+    stream: io.BufferedIOBase, is_telegram: Callable[[str], bool] | None = None
+) -> Iterator[str]:
+    """Of a line that is too long, yield only enough to show that it is.
+
+    With `is_telegram`, raise `BinaryError` for noise that no telegram precedes or soon follows.
+    """
     pending, skipping = "", False
-    for text in _decode(stream):
+    for text in _text_only(_decode(stream), is_telegram) if is_telegram else _decode(stream):
         *lines, pending = (pending + text).split("\n")
         if skipping and lines:
             lines, skipping = lines[1:], False
@@ -25,9 +38,31 @@ def read_lines(stream: io.BufferedIOBase) -> Iterator[str]:
         yield pending
 
 
+def _text_only(texts: Iterator[str], is_telegram: Callable[[str], bool]) -> Iterator[str]:
+    held = ""  # A board's log may start with noise.
+    for text in texts:
+        held += text
+        if any(map(is_telegram, held.split("\n"))):
+            yield held
+            yield from texts
+            return
+        if not _is_noise(held):
+            yield held
+            held = ""
+        elif len(held) >= _SAMPLE_LEN:
+            break
+    if held:
+        raise BinaryError
+
+
+def _is_noise(text: str) -> bool:
+    return 10 * len(_NOISE.findall(text)) > len(text)
+
+
 def _decode(stream: io.BufferedIOBase) -> Iterator[str]:
     chunk = stream.read(2)
     decoder = io.IncrementalNewlineDecoder(_decoder_for(chunk), translate=True)
+    chunk += stream.read1(_CHUNK_LEN) if len(chunk) == 2 else b""
     while chunk:
         yield decoder.decode(chunk)
         chunk = stream.read1(_CHUNK_LEN)

@@ -18,6 +18,7 @@ class Framing(Enum):
     B = auto()
     A_OR_B = auto()
     REMOVED = auto()  # A receiver has checked them and taken them off.
+    WIRED = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,8 @@ class Capture:
     @classmethod
     def from_air(cls, frame: bytes, mode: object, source: str = "frame") -> Self:
         """A frame with its CRCs. Mode T has only format A."""
+        if mode == "wired":
+            return cls(frame, Framing.WIRED, source)
         return cls(frame, Framing.A if mode == "T" else Framing.A_OR_B, source)
 
 
@@ -59,7 +62,10 @@ class Decoded:
     readings: list[Reading] = field(default_factory=list)
     meter: mbus.Address | None = None
     message: str | None = None  # The name of the C-field.
-    verified: bool = False  # By a CRC, here or in the receiver, or by a tag.
+    verified: bool = False  # By a CRC, here or in the receiver, or by a checksum, MAC or tag.
+    primary_address: int | None = None
+    fragment: int | None = None
+    unread: str | None = None  # What `readings` leaves out, though nothing failed.
     error: mbus.MBusError | None = None
 
     def add(self, layer: str, name: str, data: bytes, meaning: str) -> None:
@@ -78,10 +84,6 @@ class Decoded:
         return text if text.startswith(self.cause) else f"{self.cause}: {text}"
 
 
-class UnsupportedError(mbus.MBusError):
-    """It may be sound, but this decoder cannot read further."""
-
-
 class UnrecognisedError(mbus.MBusError):
     """The text is in none of the known formats."""
 
@@ -97,7 +99,9 @@ _CAUSES: dict[type[mbus.MBusError], str] = {
     mbus.NoKeyError: "no key",
     mbus.WrongKeyError: "wrong key",
     WrongAadError: "wrong aad",
-    UnsupportedError: "unsupported",
+    mbus.NoAddressError: "no address",
+    mbus.FragmentError: "missing fragment",
+    mbus.UnsupportedError: "unsupported",
     UnrecognisedError: "unrecognised",
 }
 

@@ -1,7 +1,6 @@
 """What the codes in the headers stand for (EN 13757-3 tables 1, 6, 7 and 11, EN 13757-4)."""
 
 from enum import Enum, auto
-from typing import NamedTuple
 
 from gmeter_host import mbus
 
@@ -12,46 +11,49 @@ class Content(Enum):
     NOTHING = auto()
     RECORDS = auto()
     TIME_SET = auto()
+    TIME_ADJUSTMENT = auto()
+    ERROR = auto()
+    RESET = auto()
+    SELECTION = auto()
+    MANUFACTURER = auto()
+    SECURITY = auto()
     OTHER = auto()
 
 
-class Ci(NamedTuple):
-    name: str
-    header: str  # "no", "short" or "long"
-    content: Content
-    to_meter: bool
-
-
+MANUFACTURER_CIS = range(0xA0, 0xB8)
 CI_FIELDS = {
-    0x50: Ci("application reset", "no", Content.OTHER, True),
-    0x51: Ci("command", "no", Content.RECORDS, True),
-    0x53: Ci("application reset", "long", Content.OTHER, True),
-    0x5A: Ci("command", "short", Content.RECORDS, True),
-    0x5B: Ci("command", "long", Content.RECORDS, True),
-    0x60: Ci("DLMS command", "long", Content.OTHER, True),
-    0x61: Ci("DLMS command", "short", Content.OTHER, True),
-    0x69: Ci("format frame", "no", Content.OTHER, False),
-    0x6A: Ci("format frame", "short", Content.OTHER, False),
-    0x6B: Ci("format frame", "long", Content.OTHER, False),
-    0x6C: Ci("time set", "long", Content.TIME_SET, True),
-    0x6D: Ci("time adjustment", "long", Content.OTHER, True),
-    0x6E: Ci("application error", "short", Content.OTHER, False),
-    0x6F: Ci("application error", "long", Content.OTHER, False),
-    0x70: Ci("application error", "no", Content.OTHER, False),
-    0x71: Ci("alarm", "no", Content.OTHER, False),
-    0x72: Ci("meter data", "long", Content.RECORDS, False),
-    0x73: Ci("compact frame", "long", Content.OTHER, False),
-    0x74: Ci("alarm", "short", Content.OTHER, False),
-    0x75: Ci("alarm", "long", Content.OTHER, False),
-    0x78: Ci("meter data", "no", Content.RECORDS, False),
-    0x79: Ci("compact frame", "no", Content.OTHER, False),
-    0x7A: Ci("meter data", "short", Content.RECORDS, False),
-    0x7B: Ci("compact frame", "short", Content.OTHER, False),
-    0x7C: Ci("DLMS response", "long", Content.OTHER, False),
-    0x7D: Ci("DLMS response", "short", Content.OTHER, False),
-    0x80: Ci("no data", "long", Content.NOTHING, True),
-    0x8A: Ci("no data", "short", Content.NOTHING, False),
-    0x8B: Ci("no data", "long", Content.NOTHING, False),
+    0x50: ("application reset", Content.RESET),
+    0x51: ("command", Content.RECORDS),
+    0x52: ("selection", Content.SELECTION),
+    0x53: ("application reset", Content.RESET),
+    0x5A: ("command", Content.RECORDS),
+    0x5B: ("command", Content.RECORDS),
+    0x60: ("DLMS command", Content.OTHER),
+    0x61: ("DLMS command", Content.OTHER),
+    0x69: ("format frame", Content.OTHER),
+    0x6A: ("format frame", Content.OTHER),
+    0x6B: ("format frame", Content.OTHER),
+    0x6C: ("time set", Content.TIME_SET),
+    0x6D: ("time adjustment", Content.TIME_ADJUSTMENT),
+    0x6E: ("application error", Content.ERROR),
+    0x6F: ("application error", Content.ERROR),
+    0x70: ("application error", Content.ERROR),
+    0x71: ("alarm", Content.OTHER),
+    0x72: ("meter data", Content.RECORDS),
+    0x73: ("compact frame", Content.OTHER),
+    0x74: ("alarm", Content.OTHER),
+    0x75: ("alarm", Content.OTHER),
+    0x78: ("meter data", Content.RECORDS),
+    0x79: ("compact frame", Content.OTHER),
+    0x7A: ("meter data", Content.RECORDS),
+    0x7B: ("compact frame", Content.OTHER),
+    0x7C: ("DLMS response", Content.OTHER),
+    0x7D: ("DLMS response", Content.OTHER),
+    0x80: ("no data", Content.NOTHING),
+    0x8A: ("no data", Content.NOTHING),
+    0x8B: ("no data", Content.NOTHING),
+    **{0xB8 + n: (f"switch to {300 << n} Bd", Content.NOTHING) for n in range(8)},
+    **dict.fromkeys((0xC3, 0xC4, 0xC5), ("security information", Content.SECURITY)),
 }
 
 _FROM_INITIATOR = 0x40
@@ -116,14 +118,22 @@ _SECURITY_MODES = {
 }
 _APPLICATION_STATES = ("no error", "busy", "application error", "alarm")
 _STATUS_FLAGS = {0x04: "power low", 0x08: "permanent error", 0x10: "temporary error"}
+_DSMR_FLAGS = {0x20: "clock error", 0x40: "fraud attempt", 0x80: "valve alarm"}  # Elster table 17
+_SPECIAL_ADDRESSES = {0xFD: "the selected slave", 0xFE: "any slave", 0xFF: "all slaves, no reply"}
 
 
-def message(c: int) -> tuple[str, str]:
+def message(c: int, is_wired: bool = False) -> tuple[str, str]:
     """Return a C-field's name and its purpose."""
     if c & 0xDF == mbus.SND_UD:
         return "SND_UD", "command"
+    if is_wired and c == mbus.SND_NKE:
+        return "SND_NKE", "link reset"
     name, purpose = _C_FIELDS.get(c & 0xCF, (f"C={c:02X}h", "unknown"))
     return name, purpose + (", FCB set" if c & _FROM_INITIATOR and c & 0x20 else "")
+
+
+def primary_address(address: int) -> str:
+    return _SPECIAL_ADDRESSES.get(address, f"primary address {address}")
 
 
 def security_mode(mode: int) -> str:
@@ -142,10 +152,12 @@ def reception(status: int) -> str:
     return "RSSI: nothing heard" if level_dbm is None else f"RSSI {level_dbm} dBm"
 
 
-def meter_status(status: int) -> str:
+def meter_status(status: int, is_wired: bool = False) -> str:
     names = [name for bit, name in _STATUS_FLAGS.items() if status & bit]
     if status & 0xE0:
-        names.append(f"manufacturer's bits {status & 0xE0:02X}h")
+        flags = ", ".join(name for bit, name in _DSMR_FLAGS.items() if status & bit)
+        reading = f" (in DSMR 2.2: {flags})" if is_wired else ""
+        names.append(f"manufacturer's bits {status & 0xE0:02X}h{reading}")
     if status & 3 or not names:
         names.insert(0, _APPLICATION_STATES[status & 3])
     return ", ".join(names)

@@ -12,7 +12,8 @@ _NAME_WIDTH = 17
 
 
 def as_text(decoded: Decoded, place: str) -> str:
-    title = " ".join(str(each) for each in (decoded.message, decoded.meter) if each)
+    slave = decoded.primary_address is not None and f"at address {decoded.primary_address}"
+    title = " ".join(str(each) for each in (decoded.message, decoded.meter, slave) if each)
     source = decoded.source and f"({decoded.source})"
     lines = [printable(" ".join(filter(None, [f"{place}:", title, source])))]
     for layer, fields in groupby(decoded.fields, lambda field: field.layer):
@@ -21,6 +22,8 @@ def as_text(decoded: Decoded, place: str) -> str:
             lines += _rows(field)
     if decoded.problem:
         lines.append(f"  FAILED, {decoded.problem}")
+    elif decoded.unread:
+        lines.append(f"  NOT READ: {decoded.unread}")
     return "\n".join(lines) + "\n"
 
 
@@ -39,6 +42,9 @@ def as_json(decoded: Decoded, line: int) -> str:
         content |= {"id": decoded.meter.id, "manufacturer": decoded.meter.manufacturer}
     if decoded.message:
         content["message"] = decoded.message
+    for name in ("primary_address", "fragment", "unread"):
+        if (value := getattr(decoded, name)) is not None:
+            content[name] = value
     if decoded.error:
         content |= {"error": decoded.problem, "cause": decoded.cause}
     else:

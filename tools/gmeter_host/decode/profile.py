@@ -1,7 +1,9 @@
 """Compact profiles (EN 13757-3 annex I.2; tables 30 to 32), which pymbusparser takes for text."""
 
+import calendar
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 from . import times
 from .model import Reading, Value, count, part, show
@@ -12,7 +14,11 @@ _NOT_A_QUANTITY = (0x7C, 0x7F)  # Plain text, and the manufacturer's own.
 _EXTENSION_VIFS = (0xFB, 0xFD)
 _MODES = ("absolute values", "increments", "decrements", "signed differences")
 _UNITS = (("second", 1), ("minute", 60), ("hour", 3600), ("day", 86400))
-_MAX_SPACING = 250  # Higher values stand for months.
+_MAX_SPACING = 250
+_HALF_MONTH = 253
+_MONTHS = 254
+_MONTHS_BY_UNIT = (1, 6, 3, 1)  # Table I.8 reserves unit 0, but table I.10 uses it for a month.
+_SIGNS = (0, 1, -1, 1)  # By mode. Annex N.3 of OMS adds its signed differences.
 _BINARY_CODINGS = (1, 2, 3, 4, 6)
 _INT_64 = 7
 _STORAGE_1 = 0x40
@@ -34,35 +40,88 @@ def explain(
     if not size or (len(data) - 2) % size:
         return Reading("Compact profile", parts=(part("data", data, "holds no whole values"),))
     control, spacing = data[:2]
-    mode, (unit_name, unit_s) = _MODES[control >> 6], _UNITS[control >> 4 & 3]
-    is_timed = 1 <= spacing <= _MAX_SPACING
-    base = _base_time(record, others, is_utc) if is_timed else None
+    mode, sign = _MODES[control >> 6], _SIGNS[control >> 6]
+    step, spacing_name = _spacing(control >> 4 & 3, spacing)
+    base = _base_time(record, others, is_utc)
     parts = [
         part("spacing control", data[:1], f"{mode} of {count(size)}"),
-        part("spacing", data[1:2], count(spacing, unit_name) if is_timed else "no fixed time"),
+        part("spacing", data[1:2], spacing_name),
     ]
     values: list[Value] = []
     stamps: list[Value] = []
+    totals: list[Value] = []
     name, unit = "unknown", None
+    start = total = _base_value(record, others, read) if sign else None
     for number, at in enumerate(range(2, len(data), size), start=1):
-        element = read(_element(record, control, data[at : at + size]))
+        piece = data[at : at + size]
+        element = read(_element(record, control, piece))
         name, unit = element.name, element.unit or unit
-        meaning = show(element.value, element.unit)
-        if base:
-            stamps.append(times.iso(base + timedelta(seconds=number * spacing * unit_s)))
+        value = None if _is_illegal(control, piece) else element.value
+        meaning = show(value, element.unit)
+        total = total + sign * value if total is not None and isinstance(value, Decimal) else None
+        if total is not None:
+            meaning += f", making {show(total, unit)}"
+        if base and step:
+            stamps.append(times.iso(_later(base, step, number)))
             meaning += f" at {stamps[-1]}"
-        values.append(element.value)
-        parts.append(part(f"value {number}", data[at : at + size], meaning))
+        values.append(value)
+        totals.append(total)
+        parts.append(part(f"value {number}", piece, meaning))
     details: dict[str, Value] = {"profile": mode, "times": stamps or None}
+    if sign:
+        details["totals"] = None if start is None else totals
     return Reading(f"{name}, compact profile", values, unit, details=details, parts=tuple(parts))
+
+
+def _spacing(unit: int, spacing: int) -> tuple[timedelta | int | None, str]:
+    """Return the step, where a number means months, and the words for it."""
+    if 1 <= spacing <= _MAX_SPACING:
+        name, unit_s = _UNITS[unit]
+        return timedelta(seconds=spacing * unit_s), count(spacing, name)
+    if spacing == _MONTHS:
+        return _MONTHS_BY_UNIT[unit], count(_MONTHS_BY_UNIT[unit], "month")
+    # The standard does not say where a month is halved.
+    return None, "half a month" if (unit, spacing) == (3, _HALF_MONTH) else "no fixed time"
+
+
+def _later(base: datetime, step: timedelta | int, steps: int) -> datetime:
+    if isinstance(step, timedelta):
+        return base + steps * step
+    year, month = divmod(12 * base.year + base.month - 1 + steps * step, 12)
+    last_day = calendar.monthrange(year, month + 1)[1]
+    is_month_end = base.day == calendar.monthrange(base.year, base.month)[1]
+    return base.replace(year, month + 1, last_day if is_month_end else min(base.day, last_day))
+
+
+def _is_illegal(control: int, data: bytes) -> bool:
+    """I.2.4: what an element holds before it is filled, or after an overflow."""
+    if control & 0x0F not in (*_BINARY_CODINGS, _INT_64):
+        return False
+    is_unsigned = control >> 6 in (1, 2)
+    return data == (b"\xff" * len(data) if is_unsigned else bytes(len(data) - 1) + b"\x80")
 
 
 def _element(record: Record, control: int, data: bytes) -> Record:
     coding = control & 0x0F
     if control >> 6 in (1, 2) and coding in _BINARY_CODINGS:  # These have no sign.
         coding, data = _INT_64, data.ljust(8, b"\0")
-    vib = record.vib[:-2] + bytes([record.vib[-2] & 0x7F])
-    return Record(bytes([_STORAGE_1 | coding]), vib, data=data)
+    return Record(bytes([_STORAGE_1 | coding]), _quantity(record), data=data)
+
+
+def _quantity(record: Record) -> bytes:
+    """Return the VIB without the profile's own VIFE."""
+    return record.vib[:-2] + bytes([record.vib[-2] & 0x7F])
+
+
+def _base_value(
+    record: Record, others: Sequence[Record], read: Callable[[Record], Reading]
+) -> Decimal | None:
+    wanted = (_quantity(record), record.storage, record.tariff, record.subunit, record.function)
+    for other in others:
+        if (other.vib, other.storage, other.tariff, other.subunit, other.function) == wanted:
+            value = read(other).value
+            return value if isinstance(value, Decimal) else None
+    return None
 
 
 def _base_time(record: Record, others: Sequence[Record], is_utc: bool) -> datetime | None:

@@ -1,5 +1,6 @@
 """Split application data into records, in every form that EN 13757-3 clause 6 allows."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ _FILLER = b"\x2f"
 _MANUFACTURER_DIFS = (b"\x0f", b"\x1f")
 _PLAIN_TEXT_VIF = 0x7C
 _MAX_TEXT_LVAR = 0xBF
+_KEY_RECORD = re.compile(rb"[\x07\x47\x0d]\xfd[\x19\x99]")
 _FUNCTIONS = ("", "maximum", "minimum", "during an error")
 
 
@@ -79,6 +81,19 @@ def split(data: bytes) -> Iterator[Record]:
         record = _first(data)
         yield record
         data = data[len(bytes(record)) :]
+
+
+def is_records(data: bytes) -> bool:
+    try:
+        list(split(data))
+    except mbus.MBusError:
+        return False
+    return True
+
+
+def without_keys(data: bytes) -> bytes:
+    """For data that is shown unexplained: nothing, if a key change may be in it."""
+    return b"" if _KEY_RECORD.search(data) else data
 
 
 def _first(data: bytes) -> Record:

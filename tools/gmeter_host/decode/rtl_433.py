@@ -12,7 +12,7 @@ from typing import Any
 from gmeter_host import mbus
 
 from .hextext import hex_bytes
-from .model import Capture, Framing, UnsupportedError
+from .model import Capture, Framing
 
 MODEL = "Wireless-MBus"
 _MAX_ONE_BLOCK_L = 127  # Of format B.
@@ -28,7 +28,7 @@ def capture(content: dict[str, Any]) -> Capture:
             raise mbus.CrcError("bad CRC at the end of rtl_433's data")
         return Capture(telegram, Framing.REMOVED, source)
     if mode == "C" and data[0] > _MAX_ONE_BLOCK_L and surplus in (-2, -4, -6):
-        raise UnsupportedError("rtl_433 garbles a format B frame of more than 128 bytes")
+        raise mbus.UnsupportedError("rtl_433 garbles a format B frame of more than 128 bytes")
     if mode == "C" and surplus == -4:
         raise mbus.TruncatedError("two bytes are missing, as rtl_433 24.10 drops them in format B")
     return Capture(data, Framing.REMOVED, source)

@@ -1,69 +1,117 @@
 """From a telegram's body to its application data. No key, and no guess at a plaintext, leaves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 
 from gmeter_host import mbus
-from gmeter_host.mbus.security import TAG_LEN, associated_data, initialisation_vector, seal, unseal
+from gmeter_host.mbus.opening import Sealed, parse_message
+from gmeter_host.mbus.sealing import CHECK_BYTES, FILLER
+from gmeter_host.mbus.security import TAG_LEN, associated_data, initialisation_vector, unseal
 
-from . import names
-from .headers import Body
-from .model import Decoded, UnsupportedError, WrongAadError, count
+from . import names, short_header
+from .keys import Keys
+from .model import Decoded, WrongAadError, count
+from .records import is_records, split, without_keys
+from .transport import Body
 
-KEY_TAG_LEN = 8
-_MAX_LEARNT = 4  # A meter. A refused key change leaves an older key in use.
-
-
-class Keys:
-    """The keys that were given, and the user keys that verified key changes have carried."""
-
-    def __init__(self, given: Sequence[bytes], aad: str) -> None:
-        if aad not in mbus.AAD_READINGS:
-            raise ValueError(f"aad must be one of {', '.join(mbus.AAD_READINGS)}, not {aad!r}")
-        if any(len(key) != mbus.KEY_LEN for key in given):
-            raise ValueError(f"a key has {mbus.KEY_LEN} bytes")
-        self.given = tuple(given)
-        self.aad = aad
-        self._learnt: dict[mbus.Address, list[bytes]] = {}
-
-    def candidates(self, meter: mbus.Address) -> list[tuple[str, bytes]]:
-        """Return each key to try, after a name for it."""
-        given = [(f"key {number}", key) for number, key in enumerate(self.given, 1)]
-        return given + [("the key from a key change", key) for key in self._learnt.get(meter, [])]
-
-    def unwrap(self, meter: mbus.Address, kcc: int, sealed: bytes) -> int | None:
-        """Return the key ID of a key change (§6.5.1), or None if no given key verifies it."""
-        iv = initialisation_vector(meter, kcc)
-        for default_key in self.given:
-            # GCM encrypts and decrypts alike, and sealing the result again gives the tag to expect.
-            plain = seal(default_key, iv, b"", sealed[:-KEY_TAG_LEN], tag_len=0)
-            if seal(default_key, iv, b"", plain, KEY_TAG_LEN) == sealed:
-                key_id, key = plain[0], plain[2:]
-                if key_id == mbus.USER_KEY_ID and len(key) == mbus.KEY_LEN:
-                    older = [other for other in self._learnt.get(meter, []) if other != key]
-                    self._learnt[meter] = [key, *older][:_MAX_LEARNT]
-                return key_id
-        return None
+OMS_MODES = (4, 5, 7, 10)
 
 
-def application_data(body: Body, keys: Keys, decoded: Decoded) -> bytes:
-    if body.mode not in _MODES:
-        decoded.add("security", "encrypted", body.data, f"{count(len(body.data))}, not decrypted")
-        raise UnsupportedError(f"{names.security_mode(body.mode)}; only modes 0 and 9 are read")
-    return _MODES[body.mode](body, keys, decoded)
+def application_data(
+    body: Body, keys: Keys, addresses: Sequence[mbus.Address], decoded: Decoded
+) -> bytes:
+    """`addresses` are tried where the meter's is not known."""
+    if body.mode == 0:
+        return body.data
+    if body.mode == 9:
+        return _mode_9(body, keys, decoded)
+    if body.mode not in OMS_MODES:
+        size = count(len(body.data))
+        decoded.add("security", "encrypted", without_keys(body.data), f"{size}, not decrypted")
+        raise mbus.UnsupportedError(
+            f"{names.security_mode(body.mode)}; only modes 0, 4, 5, 7, 9 and 10 are read"
+        )
+    sealed = parse_message(body.message)
+    if not sealed.needs_key:
+        return sealed.unencrypted
+    if _is_decrypted(sealed) and not _openings(sealed, body, keys):
+        decoded.add("security", "encrypted", b"", "not any more: the data is plain records")
+        return body.data
+    size = count(len(sealed.ciphertext))
+    if sealed.unencrypted:
+        size += f", followed by {count(len(sealed.unencrypted))} in the clear"
+    decoded.add("security", "ciphertext", without_keys(sealed.ciphertext), size)
+    return _decrypt(sealed, body, keys, addresses, decoded) + sealed.unencrypted
 
 
-def _mode_0(body: Body, keys: Keys, decoded: Decoded) -> bytes:
-    return body.data
+def unencrypted_part(body: Body) -> bytes:
+    """Return the records that follow the encrypted blocks, if there are any."""
+    data = parse_message(body.message).unencrypted if body.mode in OMS_MODES else b""
+    return data if data.strip(FILLER) and is_records(data) else b""
+
+
+def _decrypt(
+    sealed: Sealed, body: Body, keys: Keys, addresses: Sequence[mbus.Address], decoded: Decoded
+) -> bytes:
+    proof = {7: "MAC", 10: "tag"}.get(body.mode, "check bytes")
+    if not keys.candidates(body):
+        decoded.add("security", proof, sealed.tag, "not checked")
+        raise mbus.NoKeyError(f"the telegram is encrypted in security mode {body.mode}")
+    if body.mode == 5 and body.meter is None:
+        return short_header.decrypt(sealed, keys.candidates(body), addresses, decoded)
+    openings = _openings(sealed, body, keys, addresses)
+    if not openings:
+        decoded.add("security", proof, sealed.tag, "no match")
+        if body.mode in (7, 10):
+            raise _wrong_key(f"the {proof} matches no key", decoded)
+        check = CHECK_BYTES[body.mode].hex(" ").upper()
+        raise _wrong_key(f"no key gives data that starts with {check}", decoded)
+    # Once in 65,536 times, a wrong key gives the check bytes too.
+    name, data = max(openings, key=lambda opening: is_records(opening[1]))
+    decoded.add("security", proof, sealed.tag, f"good with {name}")
+    decoded.verified |= body.mode in (7, 10)
+    return data
+
+
+def _openings(
+    sealed: Sealed, body: Body, keys: Keys, addresses: Sequence[mbus.Address] = ()
+) -> list[tuple[str, bytes]]:
+    """Return the name of each key that fits, and the plaintext that it gives."""
+    if body.mode == 5 and body.meter is None:
+        return []
+    openings = []
+    for meter in [body.meter] if body.meter or not addresses else addresses:
+        for name, key in keys.candidates(body):
+            with suppress(mbus.WrongKeyError):
+                openings.append((name, sealed.decrypt(key, meter)))
+    return openings
+
+
+def _is_decrypted(sealed: Sealed) -> bool:
+    """Some tools log the plaintext under the header of mode 5, and so does table P.14."""
+    data = sealed.ciphertext
+    if sealed.header.mode != 5 or not data.startswith(CHECK_BYTES[5]) or not is_records(data):
+        return False
+    records = list(split(data))  # Ciphertext that splits by chance is seldom this tidy.
+    is_ordinary = not any(each.function or each.is_manufacturer_data for each in records)
+    return is_ordinary or records[-1].is_filler
+
+
+def _wrong_key(words: str, decoded: Decoded) -> mbus.WrongKeyError:
+    doubt = "" if decoded.verified else "; without CRCs, damage looks the same"
+    return mbus.WrongKeyError(words + doubt)
 
 
 def _mode_9(body: Body, keys: Keys, decoded: Decoded) -> bytes:
     ciphertext, tag = body.data[:-TAG_LEN], body.data[-TAG_LEN:]
     if ciphertext:
         decoded.add("security", "ciphertext", ciphertext, count(len(ciphertext)))
-    candidates = keys.candidates(body.meter)
+    candidates = keys.candidates(body)
     if not candidates:
         decoded.add("security", "tag", tag, "not checked")
         raise mbus.NoKeyError("the telegram is encrypted in security mode 9")
+    if body.meter is None:
+        raise mbus.NoAddressError("security mode 9 needs the meter's address")
     iv = initialisation_vector(body.meter, body.counter)
 
     def attempt(key: bytes, reading: str) -> bytes | None:
@@ -81,8 +129,4 @@ def _mode_9(body: Body, keys: Keys, decoded: Decoded) -> bytes:
             raise WrongAadError(
                 f"the tag fails with aad={keys.aad}, but matches with {' or '.join(others)}"
             )
-    doubt = "" if decoded.verified else "; without CRCs, damage looks the same"
-    raise mbus.WrongKeyError(f"the tag matches under no reading of the associated data{doubt}")
-
-
-_MODES: dict[int, Callable[[Body, Keys, Decoded], bytes]] = {0: _mode_0, 9: _mode_9}
+    raise _wrong_key("the tag matches under no reading of the associated data", decoded)

@@ -3,14 +3,16 @@
 from enum import IntEnum
 
 from gmeter_host import mbus
+from gmeter_host.mbus.opening import parse_message
 
 from . import esmr
-from .headers import read_headers
-from .model import Decoded, UnsupportedError
+from .link import read_authentication, read_wireless
+from .model import Decoded
 from .names import Content
-from .records import split
+from .records import is_records, split
+from .security import OMS_MODES
+from .transport import Body, read_transport
 
-_AES_BLOCK_LEN = 16
 _TIME_SET_LEN = 14
 
 
@@ -24,12 +26,16 @@ class Fit(IntEnum):
 
 def fit(telegram: bytes) -> Fit:
     try:
-        body = read_headers(telegram, Decoded(""))
+        decoded = Decoded("")
+        link, payload = read_wireless(telegram, decoded)
+        fragment = read_authentication(payload, decoded)
+        if not fragment.is_whole:
+            return Fit.OPEN
+        body = read_transport(fragment, link, decoded)
         if body.mode == 9:
             return Fit.ESMR
         if body.mode:
-            blocks = body.configuration >> 4 & 0x0F
-            return Fit.BLOCKS if len(body.data) == blocks * _AES_BLOCK_LEN else Fit.OPEN
+            return _encrypted_fit(body)
         if body.content is Content.NOTHING:
             return Fit.BROKEN if body.data.strip(b"\x2f") else Fit.ESMR
         if body.content is Content.TIME_SET:
@@ -37,10 +43,22 @@ def fit(telegram: bytes) -> Fit:
         if body.content is not Content.RECORDS:
             return Fit.OPEN
         records = [record for record in split(body.data) if not record.is_filler]
-    except UnsupportedError:
+    except mbus.UnsupportedError:
         return Fit.OPEN
     except mbus.MBusError:
         return Fit.BROKEN
     if records and records[-1].is_manufacturer_data:
         return Fit.OPEN
     return Fit.ESMR if all(esmr.defines(record) for record in records) else Fit.EXACT
+
+
+def _encrypted_fit(body: Body) -> Fit:
+    if body.mode not in OMS_MODES:
+        return Fit.OPEN
+    try:
+        rest = parse_message(body.message).unencrypted
+    except mbus.UnsupportedError:
+        return Fit.BROKEN if body.mode == 10 else Fit.OPEN  # Bytes after the tag may be a CRC.
+    if not rest:
+        return Fit.BLOCKS
+    return Fit.OPEN if body.content is not Content.RECORDS or is_records(rest) else Fit.BROKEN
