@@ -63,6 +63,17 @@ def test_a_bouncing_release_is_no_second_press(boot):
     assert len(lab.logged("button")) == 1
 
 
+def test_a_press_is_saved_even_if_its_snd_ir_must_wait_for_a_slot(boot):
+    lab = boot_board(boot, "heltec-lora32-v2")
+    lab.bind()
+    lab.watch(4.8)
+    pin(lab, 0, 0)
+
+    assert lab.watch(0.1) == []
+    lab.simulator.power_cut()
+    assert lab.show()["mode"] == "installation"
+
+
 def test_table_25_a_hang_ends_in_a_watchdog_reset_that_pushes_bit_10(boot):
     lab = boot_board(boot, "esp32-cc1101").install()
     lab.simulator.execute(

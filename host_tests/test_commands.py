@@ -36,6 +36,16 @@ def test_6_2_1_reporting_follows_the_new_time(installed):
     assert [200 <= seen.at_s % 300 < 211 for seen in frames] == [True] * 4
 
 
+def test_6_2_1_time_set_may_carry_weekday_week_leap_year_and_summer_time(boot):
+    lab = boot().install()
+    lab.window()
+    # Type I for 08:30:00 on Sunday 2 July 2028, in week 26, with an hour of daylight saving
+    data = bytes.fromhex("00 c05ee882375a 0000002f2f2f2f")
+
+    assert lab.ask(lab.frame(mbus.SND_UD, mbus.CI_TIME_SYNC, data))
+    assert lab.show()["clock"] == "2028-07-02T08:30:04Z"
+
+
 def test_4_3_6_time_set_is_plain_before_the_key_and_only_then(lab):
     lab.bind()
     assert lab.ask(lab.time_set(lab.now)).kind is Kind.ACK

@@ -261,6 +261,15 @@ def test_a_stuck_chip_is_reset_and_the_meter_goes_on(boot, radio, moment):
     assert lab.show()["radio_error"] is None
 
 
+def test_a_frame_that_left_before_the_chip_got_stuck_keeps_its_counter(boot):
+    lab = boot(radio="cc1101").install()
+    sent = lab.window()
+    lab.simulator.execute(f"{CHIP}.jam()")
+
+    assert lab.next().counter == sent.counter + 1
+    assert lab.logged("error")
+
+
 def test_radio_noise_makes_up_for_a_random_generator_that_repeats(boot, radio):
     def first_frame_at(seed):
         prelude = "server.board.modules['os'].urandom = bytes"

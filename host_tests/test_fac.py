@@ -80,6 +80,15 @@ def test_4_3_repeated_command_gets_the_same_answer_and_is_not_executed_again(ins
     assert len(installed.logged("clock")) == 1
 
 
+def test_4_3_other_data_under_the_same_access_number_is_no_repetition(boot):
+    lab = boot().install()
+    lab.console("status raise high-flow")
+    lab.window()
+
+    assert lab.ask(lab.control(mbus.clear_status(1), access=9)).report.status == 1 << 13
+    assert lab.ask(lab.control(mbus.clear_status(1 << 13), access=9)).report.status == 0
+
+
 def test_5_4_repetition_under_a_fresh_counter_is_answered_above_it(installed):
     installed.window()
     time = installed.now

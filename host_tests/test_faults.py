@@ -186,3 +186,12 @@ def test_test_traffic_stops_at_the_bands_limit_unless_shielded(boot, shielded):
     if not shielded:
         assert len(lab.watch(HOUR + 6 * MINUTE, Kind.FIVE_MINUTE)) == 13
         lab.console("send daily")
+
+
+def test_a_frames_airtime_counts_for_a_whole_hour(boot):
+    lab = boot(start=START.replace(minute=20))
+    lab.watch(5 * MINUTE - 1)
+    lab.console("send daily")
+    frames = lab.watch(HOUR - 1)
+
+    assert lab.show()["airtime_ms"] == sum(seen.end_us - seen.start_us for seen in frames) // 1000

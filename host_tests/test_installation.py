@@ -47,6 +47,18 @@ def test_3_1_5_1_button_works_three_times_a_day(lab):
     assert lab.bind().kind is Kind.RESPONSE
 
 
+def test_3_1_5_1_the_buttons_day_is_24_hours_whatever_the_clock_is_set_to(boot):
+    lab = boot()
+    for _ in range(3):
+        lab.console("button")
+    lab.console(f"clock shift {2 * DAY}")
+    assert not lab.console("button")["accepted"]
+
+    lab.console(f"clock shift {-4 * DAY}")
+    lab.watch(DAY + MINUTE)
+    assert lab.console("button")["accepted"]
+
+
 def test_9_6_cnf_ir_is_answered_with_the_daily_list_in_the_next_slot(lab):
     request = lab.next()
     answer = lab.ask(lab.confirmation(access=request.header.access))

@@ -57,6 +57,27 @@ def test_11_1_fourth_try_transmits_within_the_window_and_wastes_no_counter(insta
     assert tries == [True, True, True, False]
 
 
+def test_11_1_a_frame_that_was_put_off_outlives_a_clock_step(boot):
+    lab = boot(start=START.replace(minute=24)).install()
+    lab.simulator.busy(HOUR * 10**6, -60)
+    while not lab.logged("busy"):
+        assert lab.next(0.1) is None
+    lab.console("clock shift 1")
+
+    assert [seen.kind for seen in lab.watch(MINUTE)] == [Kind.FIVE_MINUTE]
+
+
+def test_11_1_retries_of_an_hourly_frame_bring_the_credit_no_nearer(boot):
+    lab = boot().install()
+    lab.window()
+    lab.ask(lab.request())
+    lab.end_fac()
+    lab.simulator.busy(HOUR * 10**6, -60)
+    lab.until(Kind.HOURLY)
+
+    assert lab.show()["fac_credit_in_hours"] == 23
+
+
 def test_11_1_push_goes_out_a_second_after_its_last_retry(installed):
     delay_of_push_ms(installed, 20 * 10**6)
     tries = installed.logged("busy")

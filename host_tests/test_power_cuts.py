@@ -81,6 +81,26 @@ def test_old_commands_and_key_changes_stay_old_after_a_cut(boot):
     assert lab.ask(change).report.status == 0
 
 
+def test_an_earlier_key_goes_on_from_its_counter_after_a_cut(boot):
+    lab = boot(meter_file({"fac_credits": "unlimited"})).install()
+    last = lab.window()
+    lab.ask(lab.key_change(OTHER_KEY))
+    lab.simulator.power_cut()
+    lab.window()
+    answer = lab.ask(lab.key_change(USER_KEY))
+
+    assert (answer.key, answer.counter) == (USER_KEY, last.counter + 1)
+
+
+def test_a_released_bit_stays_released_after_a_cut(boot):
+    lab = boot()
+    lab.console("status hold high-flow")
+    lab.console("status release high-flow")
+    lab.simulator.power_cut()
+
+    assert lab.show()["held_bits"] == []
+
+
 def test_a_push_that_a_cut_prevented_is_sent_after_it(boot):
     lab = boot().install()
     lab.console("status raise tamper-case")
@@ -107,6 +127,16 @@ def test_a_cut_inside_any_flash_write_leaves_a_sound_meter(boot, micropython, fi
         boot.stop_all()
 
     assert write > 4
+
+
+def test_a_cut_inside_a_rename_and_another_inside_the_next_save_lose_nothing(boot, tmp_path):
+    lab = boot(state=tmp_path).install()
+    (tmp_path / "state").rename(tmp_path / "state.new")  # FAT removes the old file first.
+    lab.simulator.power_cut()
+    (tmp_path / "state.new").write_bytes(b"gmeter-st")
+    lab.simulator.power_cut()
+
+    assert lab.until(Kind.FIVE_MINUTE).key == USER_KEY
 
 
 def test_a_quiet_day_takes_at_most_40_writes(boot):

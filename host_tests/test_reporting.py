@@ -68,6 +68,14 @@ def test_6_4_4_1_profile_has_four_hours_and_repeats_the_first_for_missing_ones(i
     assert fourth.report.profile == tuple((hour, index_at(hour)) for hour in hours[3:])
 
 
+def test_6_4_4_1_profile_has_the_hours_in_which_no_reading_was_sent(boot):
+    lab = boot()
+    lab.watch(4 * HOUR + 20 * MINUTE)
+    hours = [START + timedelta(hours=hour) for hour in range(1, 5)]
+
+    assert lab.bind().report.profile == tuple((hour, index_at(hour)) for hour in hours)
+
+
 def test_4_2_4_t_and_c_frames_count_their_own_access_numbers(installed):
     frames = installed.watch(3 * HOUR)
 
@@ -169,6 +177,15 @@ def test_drifting_clock_takes_its_frames_with_it(boot):
 
     ahead_s = (last.report.time - START).total_seconds() - last.at_s
     assert 165 < ahead_s < 180
+
+
+@pytest.mark.parametrize("drift_ppm", [100_000, -100_000])
+def test_drift_moves_the_very_next_frame(boot, drift_ppm):
+    lab = boot(start=START.replace(minute=21)).install()
+    lab.console(f"clock drift {drift_ppm}")
+    lab.until(Kind.FIVE_MINUTE)
+
+    assert "2026-03-10T12:25:00Z" <= lab.show()["clock"] < "2026-03-10T12:25:10Z"
 
 
 def test_leap_day_has_its_readings(boot):

@@ -163,6 +163,16 @@ def test_console_takes_lines_from_scripts_and_from_a_prompt(plug_in):
             console.kill()
 
 
+def test_a_line_that_is_too_long_is_refused_and_not_cut_to_fit(plug_in):
+    board = plug_in()
+    board.write()
+    with open(os.open(board.port, os.O_RDWR | os.O_NOCTTY), "r+b", buffering=0) as port:
+        port.write(b"index 7".ljust(1024) + b"5\r")
+        read_until(port.fileno(), b"at most 1024")
+        port.write(b"index 7".ljust(1024) + b"\r")
+        read_until(port.fileno(), b'{"ok": true}')
+
+
 def test_selftest_passes_on_a_flashed_board_and_restarts_the_meter(plug_in):
     board = plug_in("cc1101")
     board.write()

@@ -33,6 +33,14 @@ _rest = sys.path[1] + "/gmeter"  # The slot itself comes first on the path.
 __path__ = _rest if sys.implementation.name == "micropython" else [_rest]
 VERSION = "0"
 """
+FAIL_ONE_SAVE = """
+import sys
+os = sys.modules["os"]
+def fail_once(old, new, rename=os.rename):
+    os.rename = rename
+    raise OSError(28)
+os.rename = fail_once
+"""
 
 
 @pytest.fixture
@@ -133,6 +141,26 @@ def test_slots_take_turns_and_a_roll_back_returns_to_the_last_good_one(boot, tmp
         outcome(lab)
         assert running_version(lab) == "2.0.0"
         assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == [slot]
+
+
+def test_an_image_without_files_keeps_the_code_of_the_update_before_it(boot, tmp_path):
+    lab = boot(updatable(), state=tmp_path).install()
+    for files in ({"gmeter/__init__.py": BORROWER}, {}):
+        validate(lab, make_image(files, activation=IMMEDIATE))
+        outcome(lab)
+
+        assert running_version(lab) == "2.0.0"
+        assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["slot-a"]
+
+
+def test_new_code_does_not_start_until_the_state_is_saved(meter):
+    validate(meter, make_image())
+    assert ask(meter, update.ACTIVATE).state is State.ACTIVATING
+    meter.simulator.execute(FAIL_ONE_SAVE)
+
+    assert outcome(meter) == 1 << 16
+    assert len(meter.logged("error")) == 1
+    assert [event["version"] for event in meter.logged("boot")].count("2.0.0") == 1
 
 
 def test_a_power_cut_at_every_flash_write_of_an_update_leaves_a_whole_meter(boot, compiled):

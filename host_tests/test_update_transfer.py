@@ -53,7 +53,7 @@ def test_7_3_4_status_request_extends_the_fac_and_becomes_the_readout_list(new_l
 def test_4_3_extended_fac_lasts_an_hour_and_regular_frames_go_on(meter):
     offer = meter.window()
     while meter.ask(meter.control(update.READ_STATUS)):
-        pass
+        assert meter.seen[-1].at_s - offer.at_s < HOUR + MINUTE
     frames = [seen for seen in meter.seen if seen.at_s > offer.at_s]
 
     assert [seen for seen in frames if seen.kind in ANSWER][-1].at_s - offer.at_s == HOUR
@@ -74,6 +74,14 @@ def test_7_3_8_blocks_come_in_any_order_twice_or_not_at_all(new_lab):
     ask(lab, update.VALIDATE)
     digest = hashlib.sha256(SEALED[35:-80]).digest()
     assert ask(lab, update.READ_STATUS) == update.Status(State.VALIDATED, 0, 177, digest)
+
+
+def test_7_3_8_a_block_sent_twice_does_not_make_up_for_a_missing_one(meter):
+    begin(meter, SEALED)
+    for number in (*range(8), 7):
+        ask(meter, block(SEALED, number))
+
+    assert ask(meter, update.VALIDATE) == update.Status(State.DATA_RECEIVE, 5, 177)
 
 
 @pytest.mark.parametrize(("asked", "error", "agreed"), [(50, 0, 50), (178, 1, 177), (0, 1, 177)])
@@ -183,6 +191,7 @@ REFUSED = {
     "shorter-than-a-header": (SEALED[:20], 10),
     "security-type": (at(17, b"\x03"), 6),
     "address": (make_image(address=replace(ADDRESS, id="2345678" + "0")), 7),
+    "address-type": (at(19, b"\x02"), 7),
     "medium": (at(27, b"\x07"), 7),
     "mac": (at(len(SEALED) - 1, bytes([SEALED[-1] ^ 1])), 9),
     "altered-activation": (at(28, b"\x01"), 9),
