@@ -9,6 +9,10 @@ SPI = 2
 SPI_PINS = {"sck": 5, "miso": 19, "mosi": 27}
 RADIO_PINS = {"cs": 18, "reset": 14}
 
+# For the wired dialect
+UART = 1
+UART_PINS = {"tx": 17, "rx": 23}
+
 BUTTON = (0, 0)  # PRG
 LED = (25, 1)
 WATCHDOG = True

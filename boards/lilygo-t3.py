@@ -12,6 +12,10 @@ RADIO_PINS = {"cs": 18, "reset": 23}
 # POWER_PINS = {33: 1}
 # RADIO_SETTINGS = {"tcxo": True}
 
+# For the wired dialect
+UART = 1
+UART_PINS = {"tx": 4, "rx": 34}
+
 BUTTON = (0, 0)  # The board has none: wire one from GPIO0 to ground, or use the console.
 LED = (25, 1)
 WATCHDOG = True

@@ -7,6 +7,9 @@ RADIO = "cc1101"
 SPI = 1  # SCK PB3, MISO PB4, MOSI PB5
 RADIO_PINS = {"cs": "PD14"}
 
+# For the wired dialect
+UART = 2  # TX PD5, RX PD6
+
 BUTTON = ("PC13", 1)
 LED = ("PB0", 1)
 WATCHDOG = True

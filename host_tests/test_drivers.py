@@ -14,7 +14,7 @@ CHIP = "server.board.circuit.chip"
 LOCK_HEAP_IN_EXCHANGE = """
 import micropython
 from world.pins import Pin, Spi
-radio, time, locked = server.board.names["loop"]._radio, server.board.time, [False, 0]
+radio, time, locked = server.board.names["loop"]._device.port._radio, server.board.time, [False, 0]
 
 def outside(function):  # The world may allocate.
     def call(a=locked, b=locked, c=locked):

@@ -13,6 +13,7 @@ import pytest
 from gmeter_host import compiler, resources
 
 ROOT = resources.FIRMWARE.parent
+PROTOCOL_PACKAGES = ("esmr", "update", "faults", "oms", "dsmr", "generic", "wmbus", "crypto")
 FIRMWARE_FILES = sorted(resources.FIRMWARE.rglob("*.py"))
 
 
@@ -36,7 +37,7 @@ def test_every_firmware_file_compiles(arch, tmp_path):
 
 def test_protocol_code_does_no_io_and_the_host_shares_none_of_it():
     for path in FIRMWARE_FILES:
-        if path.parent.name in ("esmr", "wmbus", "crypto"):
+        if path.parent.name in PROTOCOL_PACKAGES and path.name != "bus.py":
             assert not {"machine", "time", "os", "select", "sys"} & set(imports(path)), path
     for path in resources.PACKAGE.rglob("*.py"):
         assert path.parent.name == "onboard" or "gmeter" not in imports(path), path

@@ -29,7 +29,7 @@ def year():
         return Step(round(day * DAY * 1e6), action, argument, "", UpdateOrder(**update))
 
     steps = [step(noise.uniform(1, DAYS_WITH_CUTS), "power_cut") for _ in range(1000)]
-    steps += [step(day, "e_meter", "user-key") for day in range(15, DAYS, 30)]
+    steps += [step(day, "e_meter", "user-key") for day in range(5, DAYS, 10)]
     steps += [step(50, "e_meter", "fuak"), step(100, "e_meter", "update", image="firmware")]
     return Scenario("", DAYS * 24, True, tuple(sorted(steps, key=lambda each: each.at_us)))
 
@@ -76,7 +76,7 @@ def test_a_year_of_loss_cuts_key_changes_and_an_update_fits_the_heap(micropython
     assert_sound(seen)
     assert [event for event in events if event["event"] == "error"] == []
     assert recording.boots == 1 + 1000 + 1
-    assert len({each.key for each in seen} - {None}) == len(witness.keys) == 13
+    assert len({each.key for each in seen} - {None}) == len(witness.keys) == 1 + 37
     assert seen[-1].key == witness.keys[0]
     assert (e_meter.summary.rejected, e_meter.summary.security_events) == (0, 0)
     assert e_meter.update.succeeded

@@ -158,9 +158,10 @@ def test_new_code_does_not_start_until_the_state_is_saved(meter):
     assert ask(meter, update.ACTIVATE).state is State.ACTIVATING
     meter.simulator.execute(FAIL_ONE_SAVE)
 
-    assert outcome(meter) == 1 << 16
+    assert outcome(meter) == 1 << 17
     assert len(meter.logged("error")) == 1
-    assert [event["version"] for event in meter.logged("boot")].count("2.0.0") == 1
+    assert len(meter.logged("boot")) == 1  # A restart would only meet the same flash again.
+    assert running_version(meter) != "2.0.0"
 
 
 def test_a_power_cut_at_every_flash_write_of_an_update_leaves_a_whole_meter(boot, compiled):

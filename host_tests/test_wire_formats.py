@@ -51,8 +51,8 @@ def test_every_uplink_vector_is_reproduced_down_to_its_chips(inside):
     def build(meter_json, key, now_s, cases):
         import json
 
+        from gmeter.config import Config
         from gmeter.esmr import readout
-        from gmeter.esmr.config import Config
         from gmeter.esmr.keys import Keys
         from gmeter.esmr.messages import Message
         from gmeter.esmr.readings import Readings
@@ -97,9 +97,9 @@ def test_every_downlink_vector_is_accepted_from_its_chips(inside):
     def read(meter_json, key, bursts):
         import json
 
+        from gmeter.config import Config
         from gmeter.esmr import mode9
         from gmeter.esmr.commands import Command
-        from gmeter.esmr.config import Config
         from gmeter.esmr.keys import Keys
         from gmeter.wmbus import chips, frame, telegram
 

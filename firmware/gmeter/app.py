@@ -6,25 +6,38 @@ import board
 import machine
 from micropython import const
 
-# Unlinked, each level of nested imports takes a kilobyte of a small C stack: start at the bottom.
-from .esmr import commands, keys  # noqa: F401
-
-# isort: split
 from . import VERSION, rtc, utc
-from .airtime import Airtime
+from .config import Config
 from .device import Device
 from .entropy import Entropy
-from .esmr import status
-from .esmr.config import Config
 from .hardware import Hardware
 from .log import Log
 from .loop import Loop
-from .radio import RadioError, lbt
+from .radio.transceiver import Transceiver
 from .storage.slots import Slots
 from .storage.store import StateError
 from .uptime import Uptime
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .dialect import Meter, Port
+
 _HALTED_SLEEP_MS = const(60_000)
+
+
+def _meter_class(dialect: str) -> "type[Meter]":
+    """Only the meter's own dialect is loaded, or even flashed."""
+    if dialect == "esmr5":
+        from .esmr.meter import Meter
+
+        return Meter
+    if dialect == "dsmr22":
+        from .dsmr.slave import Slave
+
+        return Slave
+    from .oms.meter import OmsMeter
+
+    return OmsMeter
 
 
 def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
@@ -33,16 +46,19 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
     log, entropy = Log(uptime.now_us), Entropy()
     with open("meter.json") as file:
         meter_file = json.load(file)
-    hardware = Hardware(board, meter_file["radio"], log)
     config = Config(meter_file, board.RADIO, version or VERSION)
-    airtime = Airtime(shielded=meter_file["radio"].get("shielded", False))
-    device = Device(config, Slots(sequence, directory), airtime, entropy, log)
+    options = meter_file["radio"]
     del meter_file
-    try:
-        if hardware.ready_radio():
-            entropy.stir(lbt.noise(hardware.radio))
-    except RadioError as error:
-        hardware.radio_failed(error)
+    meter_class = _meter_class(config.dialect)
+    hardware = Hardware(board)
+    port: Port
+    if config.dialect == "dsmr22":
+        from .dsmr.bus import Bus
+
+        port = Bus(board, hardware, uptime, log)
+    else:
+        port = Transceiver(board, options, hardware, uptime, entropy, log)
+    device = Device(meter_class, config, Slots(sequence, directory), port, entropy, log)
 
     try:
         device.start(0, rtc_s)
@@ -50,7 +66,7 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
         if on_trial:  # The code before it could read the state.
             raise
         _halt(str(error), hardware, log)
-        device.start_afresh(uptime.now_us(), rtc.read() * 1_000_000)
+        device.start_afresh(uptime.now_us(), rtc.read() * 1_000_000, None)
     state, now_us = device.meter.state, uptime.now_us()
     log(
         "boot",
@@ -60,9 +76,9 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
         clock=utc.to_iso(state.clock.utc_s(now_us)),
     )
     # Some ESP32s give that cause for a plain power-on too, but then their clock has just begun.
-    if machine.reset_cause() == machine.WDT_RESET and rtc_s > 60:
-        device.meter.set_status(status.WATCHDOG, now_us)
-    return Loop(device, hardware, uptime, entropy, log)
+    if machine.reset_cause() == machine.WDT_RESET and rtc_s > 60 and config.dialect == "esmr5":
+        device.meter.set_status(state.status.bit("watchdog"), now_us)
+    return Loop(device, hardware, uptime, log)
 
 
 def _halt(reason: str, hardware: Hardware, log: Log) -> None:

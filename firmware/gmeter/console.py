@@ -3,13 +3,12 @@
 from micropython import const
 
 from . import utc
-from .esmr.messages import DAILY, FIVE_MINUTE, HOURLY, PUSH
 from .terminal import MAX_LINE_LEN
-from .wmbus.telegram import id_digits
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from .device import Device
 
@@ -32,15 +31,13 @@ def _integer(word: str, name: str) -> int:
 
 
 def _show(device: "Device", now_us: int) -> "Reply":
-    meter = device.meter
-    state = meter.state
+    state = device.meter.state
     utc_s = state.clock.utc_s(now_us)
-    registers, status = state.readings.registers, state.status
+    registers, status = state.registers, state.status
     reply: Reply = {
         "version": state.config.version,
+        "dialect": state.config.dialect,
         "equipment_id": state.config.equipment_id,
-        "mode": "installation" if state.binding.installing else "customer",
-        "e_meter": id_digits(state.binding.e_meter) or None,
         "clock": utc.to_iso(utc_s),
         "drift_ppm": state.clock.drift_ppm,
         "index": registers[0].text(utc_s),
@@ -49,45 +46,39 @@ def _show(device: "Device", now_us: int) -> "Reply":
         "status": status.word,
         "status_bits": status.names(status.word),
         "held_bits": status.names(status.held),
-        "encrypted": state.keys.gcm is not None,
-        "counter": state.keys.counter,
-        "kcc": state.keys.kcc,
-        "fac_open": meter.dialogue.fac is not None,
-        "fac_credit": meter.dialogue.has_credit,
-        "fac_credit_in_hours": 0 if meter.dialogue.has_credit else state.credit.hours_to_wait,
-        "update": state.update.state_name,
-        "update_error": state.update.error,
-        "airtime_ms": device.airtime.used_us(now_us) // 1000,
-        "display": meter.display(now_us),
         "settings": state.settings.values,
     }
     if len(registers) > 1:
         reply["cold_index"], reply["cold_flow"] = registers[1].text(utc_s), registers[1].flow
+    reply.update(device.meter.show(now_us))
+    reply.update(device.port.show(now_us))
     return reply
 
 
 def _button(device: "Device", now_us: int) -> "Reply":
-    if device.meter.press_button(now_us):
-        return {"accepted": True}
-    return {"accepted": False, "reason": "the button works three times in 24 hours"}
+    refusal = device.meter.press_button(now_us)
+    return {"accepted": False, "reason": refusal} if refusal else {"accepted": True}
 
 
 def _send(device: "Device", now_us: int, kind: str) -> None:
-    if kind not in (HOURLY, DAILY, FIVE_MINUTE, PUSH):
+    if not device.meter.sendable:
+        raise ValueError("this meter sends only what it is asked for")
+    if kind not in device.meter.sendable:
         raise _Usage
-    device.airtime.allow_test_traffic(now_us)
-    device.meter.schedule.send_at(kind, now_us)
+    wireless: Any = device
+    wireless.port.allow_test_traffic(now_us)
+    wireless.meter.send(kind, now_us)
 
 
 def _index(device: "Device", now_us: int, value: str) -> None:
     state = device.meter.state
-    state.readings.registers[0].set_index(state.advance(now_us), value)
+    state.registers[0].set_index(state.advance(now_us), value)
     state.changed = True
 
 
 def _flow(device: "Device", now_us: int, value: str) -> None:
     state = device.meter.state
-    state.readings.registers[0].set_flow(state.advance(now_us), value.strip('"'))
+    state.registers[0].set_flow(state.advance(now_us), value.strip('"'))
     state.changed = True
 
 
@@ -105,8 +96,7 @@ def _clock(device: "Device", now_us: int, action: str, value: str) -> None:
         drift_ppm = _integer(value, "PPM")
         if abs(drift_ppm) > _MAX_DRIFT_PPM:
             raise ValueError(f"PPM must be -{_MAX_DRIFT_PPM} to {_MAX_DRIFT_PPM}")
-        clock.set_drift(now_us, drift_ppm)
-        meter.schedule.plan(now_us)
+        meter.set_drift(drift_ppm, now_us)
         meter.state.changed = True
     else:
         raise _Usage
@@ -117,9 +107,9 @@ def _status(device: "Device", now_us: int, action: str, name: str) -> None:
         raise _Usage
     state = device.meter.state
     bit = state.status.bit(name)
+    state.changed = True
     if action == "release":
-        state.status.held &= ~(1 << bit)
-        state.changed = True
+        state.status.release(bit)
         return
     if action == "hold":
         state.status.held |= 1 << bit
@@ -132,24 +122,27 @@ def _set(device: "Device", now_us: int, name: str, value: str) -> None:
 
 
 def _factory_reset(device: "Device", now_us: int) -> None:
-    device.start_afresh(now_us, device.meter.state.clock.utc_us(now_us))
+    state = device.meter.state
+    device.start_afresh(now_us, state.clock.utc_us(now_us), state)
 
 
 def _fault(device: "Device", now_us: int, *words: str) -> "Reply":
-    from .faults.command import run_fault
+    if device.meter.state.config.dialect != "esmr5":
+        raise ValueError("only the dialect esmr5 has faults")
+    from .esmr.faults.command import run_fault
 
     return run_fault(device, now_us, list(words))
 
 
 def _help(device: "Device", now_us: int) -> "Reply":
-    return {"commands": [_usage(name) for name in sorted(_COMMANDS)]}
+    return {"commands": [_usage(device, name) for name in sorted(_COMMANDS)]}
 
 
 # The handler, how many words follow the name, and what they are.
 _COMMANDS: "dict[str, tuple[Callable[..., Reply | None], int, str]]" = {
     "show": (_show, 0, ""),
     "button": (_button, 0, ""),
-    "send": (_send, 1, "hourly|daily|five-minute|push"),
+    "send": (_send, 1, ""),
     "index": (_index, 1, "VALUE"),
     "flow": (_flow, 1, "VALUE|household"),
     "clock": (_clock, 2, "set UTC | clock shift SECONDS | clock drift PPM"),
@@ -161,8 +154,9 @@ _COMMANDS: "dict[str, tuple[Callable[..., Reply | None], int, str]]" = {
 }
 
 
-def _usage(name: str) -> str:
-    return f"{name} {_COMMANDS[name][2]}".strip()
+def _usage(device: "Device", name: str) -> str:
+    words = "|".join(device.meter.sendable) if name == "send" else _COMMANDS[name][2]
+    return f"{name} {words}".strip()
 
 
 def _run(device: "Device", now_us: int, line: str) -> "Reply | None":
@@ -181,7 +175,7 @@ def _run(device: "Device", now_us: int, line: str) -> "Reply | None":
             raise _Usage
         return handler(device, now_us, *words[1:])
     except _Usage:
-        raise ValueError("usage: " + _usage(words[0]))
+        raise ValueError("usage: " + _usage(device, words[0]))
 
 
 def execute(device: "Device", now_us: int, line: str) -> "Reply":

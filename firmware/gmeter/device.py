@@ -1,37 +1,42 @@
-"""The meter together with its flash and its real-time clock."""
+"""The meter together with its flash, its real-time clock and its port."""
 
 from micropython import const
 
 from . import rtc
-from .esmr.meter import Meter
-from .esmr.state import State
 from .storage import files, store
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .airtime import Airtime
+    from .config import Config
+    from .dialect import Meter, Port, State
     from .entropy import Entropy
-    from .esmr.config import Config
     from .log import Log
     from .storage.slots import Slots
 
 
 class Device:
-    meter: Meter
+    meter: "Meter"
 
     def __init__(
-        self, config: "Config", slots: "Slots", airtime: "Airtime", entropy: "Entropy", log: "Log"
+        self,
+        meter_class: "type[Meter]",
+        config: "Config",
+        slots: "Slots",
+        port: "Port",
+        entropy: "Entropy",
+        log: "Log",
     ) -> None:
+        self._meter_class = meter_class
         self._config = config
         self._slots = slots
-        self.airtime = airtime
+        self.port = port
         self._entropy = entropy
         self._log = log
         self._has_failed = False
 
     def start(self, now_us: int, rtc_s: int) -> None:
         """Go on from the stored state, if there is one. Raises StateError."""
-        state = State(self._config, now_us, rtc_s)
+        state = self._meter_class.new_state(self._config, now_us, rtc_s)
         saved = store.load()
         if saved is not None:
             if saved.get("identity") != self._config.identity:
@@ -43,12 +48,14 @@ class Device:
                 state.restore(saved, now_us, rtc_s if rtc.has_run_on(rtc_s) else -1)
             except (KeyError, TypeError, ValueError):
                 raise store.StateError("the stored state lacks something that this version needs")
-        self.meter = Meter(state, self._slots, now_us, self._entropy.below, self._log)
+        self.meter = self._meter_class(state, self._slots, now_us, self._entropy.below, self._log)
 
-    def start_afresh(self, now_us: int, utc_us: int) -> None:
-        state = State(self._config, now_us, utc_us // 1_000_000)
+    def start_afresh(self, now_us: int, utc_us: int, earlier: "State | None") -> None:
+        state = self._meter_class.new_state(self._config, now_us, utc_us // 1_000_000)
         state.clock.set(now_us, utc_us)
-        self.meter = Meter(state, self._slots, now_us, self._entropy.below, self._log)
+        if earlier:
+            state.inherit(earlier)
+        self.meter = self._meter_class(state, self._slots, now_us, self._entropy.below, self._log)
         self._log("factory-reset")
 
     def secure(self, now_us: int, *, urgent: bool) -> bool:
@@ -65,23 +72,13 @@ class Device:
     def settle(self, now_us: int) -> bool:
         """Save what has changed, and see that the next frame need not wait for flash."""
         state = self.meter.state
-        if state.changed or state.overdrawn(now_us, min(state.frames_sent, 1)):
+        if state.changed or state.overdrawn(now_us, 1):
             return self._save(now_us, reserve=True)
         return True
 
-    def stop(self, now_us: int) -> None:
+    def stop(self, now_us: int) -> bool:
         """Give the reserves back, so that the next start skips no counter and no time."""
-        self._save(now_us, reserve=False)
-
-    def switch_firmware(self, now_us: int) -> None:
-        """Call this just before a reset. If flash fails, the old code boots and reports that."""
-        updater = self.meter.updater
-        updater.before_restart()
-        try:
-            if self._save(now_us, reserve=False) and updater.ready:
-                updater.switch(updater.ready)
-        except OSError as error:
-            self._log("error", part="flash", error=f"cannot switch slots: {error}")
+        return self._save(now_us, reserve=False)
 
     def _save(self, now_us: int, *, reserve: bool) -> bool:
         if self._has_failed and not files.free_bytes():  # Each try would wear the flash.

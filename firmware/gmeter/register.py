@@ -32,6 +32,7 @@ class Register:
         self._digit: int = 10 ** (_DECIMALS - decimals) * HOUR_S
         self._household_day = _parse(household_day, "a day's use")
         self.flow = "0"
+        self.is_shut = False  # By a valve. Call `restore` after a change.
         self._per_hour = 0
         self.restore(utc_s, 0)
 
@@ -64,6 +65,8 @@ class Register:
         self.restore(utc_s, total)
 
     def _used_since_2000(self, utc_s: int) -> int:
+        if self.is_shut:
+            return 0
         if self.flow != HOUSEHOLD:
             return self._per_hour * utc_s
         days, seconds = divmod(utc_s, DAY_S)

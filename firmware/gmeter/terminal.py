@@ -1,4 +1,4 @@
-"""The serial port: sleeping until a line arrives or the button is pressed, and when to print."""
+"""The serial port: sleeping until a line or other input arrives, and when to print."""
 
 import select
 import sys
@@ -8,8 +8,6 @@ from micropython import const
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
-
-    from .panel import Button
 
 MAX_LINE_LEN = const(1024)
 
@@ -22,18 +20,20 @@ def _stm32_usb() -> "Any":
 
 
 class Terminal:
-    def __init__(self, button: "Button | None") -> None:
+    def __init__(self) -> None:
         self._anything = select.poll()
         self._input = select.poll()
         self._anything.register(sys.stdin, select.POLLIN)
         self._input.register(sys.stdin, select.POLLIN)
-        if button:
-            self._anything.register(button, select.POLLIN)
         self._line = bytearray()
         self._usb = _stm32_usb()
         self._usb_output = select.poll()
         if self._usb:
             self._usb_output.register(self._usb, select.POLLOUT)
+
+    def register(self, stream: "Any") -> None:
+        """End a wait also when that has something to read."""
+        self._anything.register(stream, select.POLLIN)
 
     def can_print(self) -> bool:
         """An STM32 waits half a second a byte for a USB host that has stopped reading."""

@@ -1,29 +1,23 @@
 """A simulated meter and the virtual E-meter side by side, playing a scenario."""
 
 import random
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, ClassVar
 
-from . import mbus
-from .check.player import Player
-from .emeter import EMeter, HeadEnd, Heard
-from .errors import InputError
-from .interpreter import Interpreter
+from . import dialects, logtext, mbus
+from .emeter import EMeter, HeadEnd, Heard, Kind
 from .meterfile import MeterFile, check
-from .scenario import Scenario, Step, UpdateOrder
-from .simulator import Event, Frame, Simulator, simulate
+from .rig import PARTNER_LEVEL_DBM, PATH_LOSS_DB, SimulatedRig
+from .scenario import Step, UpdateOrder
+from .simulator import Event, Frame, Simulator
 from .userfile import Table
 from .vendor import Vendor
 from .world.air import Burst
 
 _SHARED = ("aad", "reply_access", "block_number", "block_bits")  # Settings of both meters
-_PATH_LOSS_DB = 80  # A few walls
-_E_METER_POWER_DBM = 10
 _E_METER_SENSITIVITY_DBM = -100  # §2.1
-_SLICE_US = 10_000_000  # How late a trigger can be whose event belongs to no frame
-_WINDOW_US = 300_000  # The longest command is over by then.
 
 
 @dataclass(frozen=True)
@@ -33,29 +27,27 @@ class Exchange:
     reply: Burst | None
 
 
-def demo_meter(seed: int) -> MeterFile:
+def demo_meter(seed: int, dialect: str = dialects.ESMR) -> MeterFile:
     key = random.Random(f"default key {seed}").randbytes(mbus.KEY_LEN).hex()
     meter = {"equipment_id": "GMETR002345678926", "manufacturer": "NET", "index": "1234.567"}
-    return check(Table({"meter": meter, "keys": {"default": key}}, ""))
+    return check(Table({"meter": meter | {"dialect": dialect}, "keys": {"default": key}}, ""))
 
 
-def rehearse(scenarios: Iterable[Scenario], meter: MeterFile, interpreter: Interpreter) -> None:
-    """Try every console line on a scratch meter, so that a mistake shows before the run."""
-    lines = []
-    for step in (step for scenario in scenarios for step in scenario.steps):
-        if step.wait and step.wait.repeat:
-            lines.append((step.where, step.wait.repeat))
-        if step.action == "console":
-            lines.append((step.where, step.argument))
-    if lines:
-        with simulate(meter, interpreter, seed=0) as scratch:
-            for where, line in lines:
-                error = scratch.console(line).get("error")
-                if error and "without a user key" not in error:  # By then there may be one.
-                    raise InputError(where + error)
+class Bench(SimulatedRig[Exchange]):
+    orders: ClassVar = {
+        "select": "select the meter",
+        "user-key": "a new user key",
+        "fuak": "a new FUAK",
+        "time": "set the time",
+        "versions": "read the versions",
+        "request": "request a reading",
+        "update": "a firmware update",
+        "cancel-update": "cancel the update",
+        "reboot": "reboot",
+    }
+    installation = ("select", "user-key")
+    partner = "E-meter"
 
-
-class Bench:
     def __init__(
         self,
         simulator: Simulator,
@@ -64,10 +56,9 @@ class Bench:
         seed: int,
         e_meter: type[EMeter] = EMeter,
     ) -> None:
-        self.simulator = simulator
+        super().__init__(simulator)
         shared: dict[str, Any] = {name: meter.p2[name] for name in _SHARED if name in meter.p2}
         self.e_meter = e_meter(start, **shared)
-        self.unmet: str | None = None  # The expectation at which `play` stopped
         self._vendor = Vendor(seed)
         self._fuak = bytes.fromhex(meter.keys.get("firmware_auth", ""))
         self._meter = meter
@@ -75,46 +66,35 @@ class Bench:
         self._keys = random.Random(f"keys {seed}")
 
     @property
-    def now_us(self) -> int:
-        return self.simulator.now_us
+    def rejected(self) -> int:
+        return self.e_meter.summary.rejected
 
-    def play(self, scenario: Scenario, end_us: int) -> Iterator[Exchange | Step | Event]:
-        """Yield all that happens, in order."""
-        if scenario.installs:
-            self.order("select")
-            self.order("user-key")
-        player = Player(self, scenario, end_us)
-        yield from player.play()
-        self.unmet = player.unmet
-
-    def run_until(self, end_us: int) -> Iterator[Exchange | Event]:
-        while (yield from self._run_to_frame(end_us, ahead=True)):
-            pass
-
-    def advance(self, end_us: int) -> Iterator[Exchange | Event]:
-        """Run for a short while, and never stop between a frame and the reply to it."""
-        if (yield from self._run_to_frame(min(end_us, self.now_us + _SLICE_US))):
-            while (yield from self._run_to_frame(self.now_us + _WINDOW_US)):
-                pass
-
-    def console(self, line: str) -> dict[str, Any]:
-        return self.simulator.console(line)
-
-    def take(self, step: Step) -> Iterator[Event]:
-        if step.action == "e_meter" and step.argument == "update":
-            self.update(step.update)
-        elif step.action == "e_meter":
-            self.order(step.argument)
-        elif step.action == "power_cut":
-            self.simulator.power_cut()
-        else:
-            reply = self.console(step.argument)
-            if not reply["ok"]:
-                raise InputError(step.where + reply["error"])
-        yield from self.simulator.take_events()
+    def summary(self) -> dict[str, str]:
+        summary, update = self.e_meter.summary, self.e_meter.update
+        counts = ", ".join(
+            f"{summary.counts[kind]} {kind}" for kind in Kind if summary.counts[kind]
+        )
+        reading = summary.reading
+        rows = {
+            "Frames read": counts or "none",
+            "Frames rejected": str(summary.rejected),
+            "Security events": str(summary.security_events),
+            "FACs": str(summary.facs_opened),
+            "Bound": "yes" if summary.bound else "no",
+            "Encrypted": "yes, mode 9" if summary.key_in_use else "no",
+            "Equipment ID": summary.equipment_id or "not received",
+            "Versions": logtext.versions(summary.versions) or "not read",
+            "Last reading": logtext.reading(reading) if reading else "none",
+            "Status word": "not received"
+            if summary.status is None
+            else logtext.status(summary.status),
+        }
+        if update:
+            outcome = "succeeded" if update.succeeded else "not confirmed to the E-meter yet"
+            rows["Update"] = f"failed: {update.failure}" if update.failure else outcome
+        return rows
 
     def order(self, action: str) -> None:
-        """Tell the E-meter to do something, as an installer or the head-end would."""
         e_meter, now = self.e_meter, self.e_meter.time_at(self.simulator.now_us)
         match action:
             case "select":
@@ -148,22 +128,24 @@ class Bench:
             blocks_per_fac=order.blocks_per_fac,
         )
 
+    def _take_order(self, step: Step) -> None:
+        if step.argument == "update":
+            self.update(step.update)
+        else:
+            self.order(step.argument)
+
     def _new_key(self) -> bytes:
         return self._keys.randbytes(mbus.KEY_LEN)
 
-    def _run_to_frame(
-        self, end_us: int, *, ahead: bool = False
-    ) -> Generator[Exchange | Event, None, bool]:
-        """Return whether the meter transmitted before `end_us`."""
+    def _run_to_frame(self, end_us: int, *, ahead: bool) -> Generator[Exchange | Event, None, bool]:
         simulator = self.simulator
         frame = simulator.run(max(end_us - simulator.now_us, 0), ahead=ahead)
         yield from simulator.take_events()
         if frame is None:
             return False
         heard = self._hear(frame)
-        level_dbm = _E_METER_POWER_DBM - _PATH_LOSS_DB
         reply = (
-            simulator.send(heard.reply, self.e_meter.reply_delay_us, level_dbm)
+            simulator.send(heard.reply, self.e_meter.reply_delay_us, PARTNER_LEVEL_DBM)
             if heard.reply
             else None
         )
@@ -171,7 +153,7 @@ class Bench:
         return True
 
     def _hear(self, frame: Frame) -> Heard:
-        level_dbm = frame.burst.level_dbm - _PATH_LOSS_DB
+        level_dbm = frame.burst.level_dbm - PATH_LOSS_DB
         if frame.fault or level_dbm < _E_METER_SENSITIVITY_DBM:
             self.e_meter.summary.rejected += 1
             return Heard(rejection=frame.fault or f"too weak: {level_dbm} dBm")

@@ -14,7 +14,7 @@ from .userfile import Table, read_text
 _PINS = {"sx1276": ("cs", "reset"), "cc1101": ("cs",)}
 _NAMES = (
     *("MICROPYTHON", "ARCH", "CPU_HZ", "RADIO", "SPI", "SPI_PINS", "RADIO_PINS", "RADIO_SETTINGS"),
-    *("POWER_PINS", "BUTTON", "LED", "WATCHDOG"),
+    *("POWER_PINS", "BUTTON", "LED", "WATCHDOG", "UART", "UART_PINS"),
 )
 
 
@@ -27,6 +27,7 @@ class Board:
     arch: str
     radio: str
     has_watchdog: bool
+    has_uart: bool
     source: str
 
 
@@ -55,6 +56,10 @@ def parse(source: str, path: Path) -> Board:
     _check_pins(table, "RADIO_PINS", _PINS[radio])
     if "SPI_PINS" in table:
         _check_pins(table, "SPI_PINS", ("sck", "miso", "mosi"))
+    if "UART" in table:
+        table.integer("UART", 1, 10)
+    if "UART_PINS" in table:
+        _check_pins(table, "UART_PINS", ("tx", "rx"))
     for name in ("BUTTON", "LED"):
         match table.get(name, "missing"):
             case None | (int() | str(), 0 | 1):
@@ -72,6 +77,7 @@ def parse(source: str, path: Path) -> Board:
         arch=table.choice("ARCH", ARCHITECTURES),
         radio=radio,
         has_watchdog=table.flag("WATCHDOG", default=True),
+        has_uart="UART" in table,
         source=source,
     )
 

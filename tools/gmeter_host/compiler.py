@@ -7,7 +7,7 @@ from pathlib import Path
 
 import mpy_cross
 
-from . import resources
+from . import dialects, resources
 from .errors import InputError
 from .linker import link
 
@@ -18,6 +18,8 @@ ARCHITECTURES = (
     *("xtensa", "xtensawin", "rv32imc"),
 )
 _DRIVERS = ("sx1276", "cc1101")
+# How the names of the files begin that only some dialects need, linked or not
+_ONLY_FOR = {"esmr": {"esmr5"}, "oms": {"oms"}, "dsmr": {"dsmr22"}, "generic": {"oms", "dsmr22"}}
 
 
 def arch_of(mpy: int) -> str | None:
@@ -50,13 +52,25 @@ def sources(radios: Collection[str], firmware: Path = resources.FIRMWARE) -> dic
     }
 
 
+def is_needed(name: str, dialect: str) -> bool:
+    return all(
+        dialects.family(dialect) in families
+        for start, families in _ONLY_FOR.items()
+        if name.startswith(f"gmeter/{start}")
+    )
+
+
 def compile_firmware(
-    arch: str, radios: Collection[str], firmware: Path = resources.FIRMWARE
+    arch: str,
+    radios: Collection[str],
+    firmware: Path = resources.FIRMWARE,
+    dialect: str = dialects.ESMR,
 ) -> dict[str, bytes]:
     """Return the content of each file, by names such as "gmeter/app.mpy"."""
     return {
         name.removesuffix(".py") + ".mpy": compile_source(text, "gmeter", arch)
         for name, text in link(sources(radios, firmware)).items()
+        if is_needed(name, dialect)
     }
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from . import mbus
 from .simulator import Event
 
+_FCB = 0x20
 _C_NAMES = {
     getattr(mbus, name): name
     for name in (
@@ -48,19 +49,27 @@ def content(report: mbus.Report) -> str:
 
 
 def _frame(event: Event) -> str:
-    frame = bytes.fromhex(event["frame"])
+    frame, mode = bytes.fromhex(event["frame"]), event["mode"]
     try:
-        header = mbus.parse_telegram(mbus.strip_frame(event["mode"], frame)).header
+        if mode == "wired":
+            wired = mbus.parse_wired(frame)
+            return f"{_name(wired.c)}, address {wired.address}" if wired else "E5h"
+        telegram = mbus.strip_frame(mode, frame)
     except mbus.MBusError as error:
         return f"{len(frame)} bytes: {error}"
-    parts = [
-        f"{_C_NAMES.get(header.c, f'C {header.c:02X}h')} in mode {event['mode']}",
-        f"access {header.access}",
-        "unencrypted" if header.counter is None else f"counter {header.counter}",
-    ]
+    parts, window = [f"{_name(telegram[1])} in mode {mode}"], []
+    with suppress(mbus.MBusError):  # It is another dialect's.
+        header = mbus.parse_telegram(telegram).header
+        counter = "unencrypted" if header.counter is None else f"counter {header.counter}"
+        parts += [f"access {header.access}", counter]
+        window = ["window follows"] * header.offers_window
     if "rssi_dbm" in event:
-        parts += [f"from {header.sender}", f"{event['rssi_dbm']} dBm"]
-    return ", ".join(parts + ["window follows"] * header.offers_window)
+        parts += [f"from {mbus.Address.from_link(telegram[2:10])}", f"{event['rssi_dbm']} dBm"]
+    return ", ".join(parts + window)
+
+
+def _name(c: int) -> str:
+    return _C_NAMES.get(c & ~_FCB, f"C {c:02X}h")
 
 
 def _text(event: Event) -> str:
@@ -69,7 +78,8 @@ def _text(event: Event) -> str:
             case "tx" | "rx":
                 return _frame(event)
             case "sent":
-                said = content(mbus.parse_report(bytes.fromhex(event["data"])))
+                data = bytes.fromhex(event["data"])
+                said = content(mbus.parse_report(data)) or str(mbus.parse_present(data))
                 return f"{event['kind']}: {said}" if said else str(event["kind"])
             case "command":
                 return str(event["kind"]) + " (a repetition)" * bool(event["repeated"])

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from . import mbus
+from . import dialects, mbus
 from .errors import InputError
 from .userfile import Table, read_toml
 
@@ -19,16 +19,12 @@ _MEDIA = ("gas", "water", "heat", "electricity")
 _SIZES = ("G4", "G6", "G10", "G16", "G25")
 _HOUSEHOLD = "household"
 _MAX_FLOW = 1_000_000
-_P2_CHOICES = {
-    "aad": mbus.AAD_READINGS,
-    "block_bits": ("lsb", "msb"),
-    "block_number": ("lsb", "msb"),
-    "fac_credits": ("daily", "unlimited"),
-    "fac_slot": ("start", "end"),
-    "reply_access": ("echo", "own"),
-    "vendor_bits": ("itron", "elster"),
+# The media that each family of dialects has, and the version byte of its address
+_FAMILIES = {
+    "esmr5": (_MEDIA, mbus.ESMR5_VERSION),
+    "oms": (_MEDIA[:2], 0x01),
+    "dsmr22": (_MEDIA[:1], 0x40),  # Elster's §4.3.5
 }
-_P2_BYTES = ("cc_closed", "cc_open")
 _RADIO_RANGES = {
     "antenna_gain_dbi": (-20, 20),
     "bandwidth_khz": (100, 500),
@@ -49,15 +45,29 @@ medium = "gas"       # gas | water | heat | electricity
 size = "G4"          # G4, G6: 0.001 m3. G10, G16, G25: 0.01 m3
 index = 0.0          # starting value, in m3, GJ or kWh
 flow = "household"   # per hour, or "household" for a daily curve
-dialect = "esmr5"
+dialect = "{dialect}"
 
 [keys]
 default = "{default}"
+"""
+_TEMPLATE_ENDS = {
+    "esmr5": """\
 firmware_auth = "{firmware_auth}"
 
 [p2]
 fac_credits = "daily"  # or "unlimited", for a bench where nobody waits a day
-"""
+""",
+    "oms": """
+[oms]
+interval_s = 300
+mode = "T"           # or "C", which only sends
+""",
+    "dsmr22": """
+[dsmr22]
+address = 0          # primary
+clock = false        # With one the meter uses security mode 4, and without, mode 5.
+""",
+}
 
 
 @dataclass(frozen=True)
@@ -66,21 +76,26 @@ class MeterFile:
 
     meter: dict[str, str]
     keys: dict[str, str] = field(repr=False)
-    p2: dict[str, str]
+    p2: dict[str, str]  # The settings of its dialect
     radio: dict[str, int | str]
+
+    @property
+    def dialect(self) -> str:
+        return self.meter["dialect"]
 
     @property
     def address(self) -> mbus.Address:
         meter = self.meter
         device_type = mbus.DEVICE_TYPES[meter["medium"]]
-        return mbus.Address(meter["equipment_id"][7:15], meter["manufacturer"], 0x50, device_type)
+        return mbus.Address(meter["id"], meter["manufacturer"], int(meter["version"]), device_type)
 
     @property
     def identity(self) -> str:
         """What a stored state belongs to, as the firmware words it."""
         meter = self.meter
         model = meter["size"] if meter["medium"] == "gas" else meter["medium"]
-        return f"{meter['manufacturer']} {meter['equipment_id']} {model}"
+        family = "" if self.dialect == dialects.ESMR else f" {dialects.family(self.dialect)}"
+        return f"{meter['manufacturer']} {meter['equipment_id']} {model}{family}"
 
     @property
     def default_key(self) -> bytes:
@@ -95,20 +110,28 @@ def load(path: Path) -> MeterFile:
     return check(read_toml(path))
 
 
+def load_esmr(path: Path) -> MeterFile:
+    """For a command that has no other dialect."""
+    meter = load(path)
+    if meter.dialect != dialects.ESMR:
+        raise InputError(f"{path}: this command is for dialect esmr5 only, not {meter.dialect}")
+    return meter
+
+
 def check(file: Table) -> MeterFile:
-    file.allow_only(("meter", "keys", "p2", "radio"))
-    return MeterFile(
-        _meter(file.table("meter")),
-        _keys(file.table("keys")),
-        _p2(file.table("p2")),
-        check_radio(file.table("radio")),
-    )
+    file.allow_only(("meter", "keys", *dialects.SETTINGS, "radio"))
+    meter, keys = _meter(file.table("meter")), _keys(file.table("keys"))
+    # All tables are checked, so that a change of `dialect` is all it takes to use another.
+    settings = {name: _settings(file.table(name), name) for name in dialects.SETTINGS}
+    own = settings[dialects.table_of(meter["dialect"])]
+    return MeterFile(meter, keys, own, check_radio(file.table("radio")))
 
 
-def create(path: Path) -> MeterFile:
+def create(path: Path, dialect: str = dialects.ESMR) -> MeterFile:
     """Write a new file with a random serial number and keys, for its owner's eyes only."""
-    text = _TEMPLATE.format(
+    text = (_TEMPLATE + _TEMPLATE_ENDS[dialects.family(dialect)]).format(
         equipment_id=f"GMETR{secrets.randbelow(10**8):010}{datetime.now(UTC):%y}",
+        dialect=dialect,
         default=secrets.token_hex(mbus.KEY_LEN).upper(),
         firmware_auth=secrets.token_hex(mbus.KEY_LEN).upper(),
     )
@@ -128,11 +151,15 @@ def write_secret(path: Path, content: bytes) -> None:
 
 
 def _meter(table: Table) -> dict[str, str]:
-    medium = table.choice("medium", _MEDIA, "gas")
+    dialect = table.choice("dialect", dialects.NAMES, dialects.ESMR)
+    media, version = _FAMILIES[dialects.family(dialect)]
+    medium = table.choice("medium", media, "gas")
     registers = ("", "cold_") if medium == "heat" else ("",)
     quantities = [prefix + name for prefix in registers for name in ("index", "flow")]
-    table.allow_only(("equipment_id", "manufacturer", "medium", "size", *quantities, "dialect"))
-    table.choice("dialect", ("esmr5",), "esmr5")
+    address = () if dialect == dialects.ESMR else ("id", "version")  # ESMR fixes both (§4.2).
+    table.allow_only(
+        ("equipment_id", "manufacturer", "medium", "size", *quantities, "dialect", *address)
+    )
     meter = {
         "equipment_id": table.text(
             "equipment_id",
@@ -142,7 +169,10 @@ def _meter(table: Table) -> dict[str, str]:
         "manufacturer": table.text("manufacturer", "[A-Za-z]{3}", "3 letters").upper(),
         "medium": medium,
         "size": table.choice("size", _SIZES, "G4"),
+        "dialect": dialect,
+        "version": str(table.integer("version", 0, 254) if "version" in table else version),
     }
+    meter["id"] = table.text("id", "[0-9]{8}", "8 digits in quotes", meter["equipment_id"][7:15])
     in_hundredths = medium == "heat" or (medium == "gas" and meter["size"] in _SIZES[2:])
     for prefix in registers:
         index = table.number(prefix + "index", 10**6 if in_hundredths else 10**5)
@@ -184,13 +214,23 @@ def _keys(table: Table) -> dict[str, str]:
     return keys
 
 
-def _p2(table: Table) -> dict[str, str]:
-    table.allow_only(sorted([*_P2_CHOICES, *_P2_BYTES]))
-    settings = {
-        name: table.choice(name, choices) for name, choices in _P2_CHOICES.items() if name in table
-    }
-    for name in _P2_BYTES:
-        if name in table:
+def _settings(table: Table, table_name: str) -> dict[str, str]:
+    """Return them as the console's `set` takes them."""
+    kinds = dialects.SETTINGS[table_name]
+    table.allow_only(kinds)
+    settings = {}
+    for name, kind in kinds.items():
+        if name not in table:
+            continue
+        if isinstance(kind, range):
+            if table.integer(name, kind[0], kind[-1]) not in kind:
+                table.fail(name, "an even number")
+            settings[name] = str(table.get(name))
+        elif not isinstance(kind, type):
+            settings[name] = table.choice(name, kind).lower()
+        elif kind is bool:
+            settings[name] = str(table.flag(name, default=False)).lower()
+        else:
             settings[name] = f"{_byte(table, name):02X}"
     return settings
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from . import resources
+from . import dialects, resources
 from .errors import InputError
 from .userfile import Table, read_toml
 
@@ -20,15 +20,21 @@ E_METER_ACTIONS = (
     "update",
     "cancel-update",
     "reboot",
+    *("adjust", "profile", "open-valve", "close-valve"),  # Of other dialects
 )
 _EXPECTATIONS = ("expect", "expect_no")
 _ACTIONS = ("console", "e_meter", "power_cut", *_EXPECTATIONS)
 _WAIT_OPTIONS = ("within", "repeat", "every")
 _STATES = ("idle", "ready")
-_MESSAGES = ("five-minute", "hourly", "daily", "push", "installation", "response", "ack", "raw")
+_MESSAGES = (
+    *("five-minute", "hourly", "daily", "push", "installation", "response", "ack", "raw"),
+    "reading",
+)
 _COMMANDS = (
     *("installation confirmation", "link reset", "data request"),
     *("time set", "key change", "control"),
+    *("alarm request", "time adjust", "application select", "application reset"),
+    *("selection", "primary address"),
 )
 # The events that a step can wait for. Each field has its type, or the values it can take.
 _EVENTS: dict[str, dict[str, type | tuple[str, ...]]] = {
@@ -46,6 +52,8 @@ _EVENTS: dict[str, dict[str, type | tuple[str, ...]]] = {
     "fault": {"name": str, "kind": _MESSAGES},
     "boot": {"version": str},
     "busy": {"kind": _MESSAGES},
+    "refused": {"error": int, "reason": str},
+    "valve": {"open": bool},
 }
 _UNITS_S = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
 
@@ -114,11 +122,13 @@ def shipped() -> list[str]:
     return sorted(path.stem for path in resources.SCENARIOS.glob("*.toml"))
 
 
-def load(name: str) -> Scenario:
-    """Read a file, or else the shipped scenario of that name."""
+def load(name: str, dialect: str = dialects.ESMR) -> Scenario:
+    """Read a file, or else the shipped scenario of that name. Each dialect has its own "demo"."""
     path = Path(name)
     if not path.is_file() and name in shipped():
         path = resources.SCENARIOS / f"{name}.toml"
+        if name == "demo" and dialect != dialects.ESMR:
+            path = resources.SCENARIOS / "dialects" / f"{dialects.family(dialect)}.toml"
     if not path.exists():
         raise InputError(f"{name}: no such file; the shipped scenarios are {', '.join(shipped())}")
     file = read_toml(path)

@@ -11,9 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from . import flashdir, mbus, resources, utc
+from .dialects import WIRED
 from .errors import InputError, RunError
 from .interpreter import Interpreter
 from .meterfile import MeterFile
+from .world import uart
 from .world.air import Burst
 
 Event = dict[str, Any]
@@ -58,7 +60,16 @@ def _frame_event(name: str, burst: Burst, mode: str, frame: bytes) -> Event:
     return {"event": name, **times, "mode": mode, "frame": frame.hex()}
 
 
+def _modulate(frame: bytes, start_us: int, rssi_dbm: int) -> Burst:
+    chips, count = mbus.encode_downlink(frame)
+    end_us = start_us + count * 1_000_000 // mbus.DOWNLINK_CHIP_RATE
+    shape = (chips, count, mbus.DOWNLINK_CHIP_RATE, mbus.DOWNLINK_DEVIATION_HZ)
+    return Burst(start_us, end_us, mbus.DOWNLINK_CARRIER_HZ, rssi_dbm, *shape)
+
+
 def _demodulate(burst: Burst) -> Frame:
+    if burst.carrier_hz == uart.WIRE_HZ:
+        return Frame(burst, "wired", burst.chips)
     try:
         if abs(burst.carrier_hz - mbus.UPLINK_CARRIER_HZ) > _CARRIER_TOLERANCE_HZ:
             raise mbus.MalformedError(f"the carrier is at {burst.carrier_hz} Hz")
@@ -78,6 +89,8 @@ class Simulator:
         self._input, self._output = process.stdin, process.stdout
         self._unheard: dict[int, Event] = {}
         self._flash = options["flash"]
+        self._is_wired = options["is_wired"]
+        self._byte_us = options.get("byte_us", uart.BYTE_US)
         self._is_ahead = False
         self.now_us = 0
         self.events: list[Event] = []
@@ -104,13 +117,13 @@ class Simulator:
         return frame
 
     def send(self, frame: bytes, delay_us: int, rssi_dbm: int) -> Burst:
-        """Put a frame on the air towards the meter, as an E-meter would."""
-        chips, count = mbus.encode_downlink(frame)
+        """Put a frame on the air or the wire towards the meter, as its partner would."""
         start_us = self.now_us + delay_us
-        end_us = start_us + count * 1_000_000 // mbus.DOWNLINK_CHIP_RATE
-        shape = (chips, count, mbus.DOWNLINK_CHIP_RATE, mbus.DOWNLINK_DEVIATION_HZ)
-        burst = Burst(start_us, end_us, mbus.DOWNLINK_CARRIER_HZ, rssi_dbm, *shape)
-        self._unheard.setdefault(start_us, _frame_event("rx", burst, "T", frame))
+        if self._is_wired:
+            burst, mode = uart.on_wire(start_us, frame, self._byte_us), "wired"
+        else:
+            burst, mode = _modulate(frame, start_us, rssi_dbm), "T"
+        self._unheard.setdefault(start_us, _frame_event("rx", burst, mode, frame))
         self.radiate(burst)
         return burst
 
@@ -193,6 +206,8 @@ def simulate(
     **world: Any,
 ) -> Iterator[Simulator]:
     """Boot a meter. `world` holds more options for `gmeter_host.world`."""
+    if meter.dialect == WIRED and radio != "ideal":
+        raise InputError(f"a {WIRED} meter has no radio: leave out --radio")
     heap_kib = _HEAP_KIB * (4 if "file_system" in world else 1)
     code = f"import sys; sys.path.append({str(resources.PACKAGE)!r}); import world.server"
     command = interpreter.command(code + "; world.server.main()", heap_kib)
@@ -202,6 +217,7 @@ def simulate(
             "flash": flash.as_posix(),
             "seed": seed,
             "radio": radio,
+            "is_wired": meter.dialect == WIRED,
             # A stored meter has its own idea of the time.
             "rtc_s": 0 if flashdir.has_state(flash) else utc.seconds_since_2000(start),
         }

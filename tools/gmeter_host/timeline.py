@@ -1,27 +1,19 @@
 """A run on the bench, for people: a line for each thing that happens, and then a summary."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
 from . import logtext
-from .bench import Exchange
-from .emeter import EMeter, Heard, Kind
+from .bench import Bench, Exchange
+from .emeter import Heard, Kind
+from .partners import Turn
+from .rig import SimulatedRig
 from .scenario import Step
 from .simulator import Event
 
-_ORDERS = {
-    "select": "select the meter",
-    "user-key": "a new user key",
-    "fuak": "a new FUAK",
-    "time": "set the time",
-    "versions": "read the versions",
-    "request": "request a reading",
-    "update": "a firmware update",
-    "cancel-update": "cancel the update",
-    "reboot": "reboot",
-}
 _NAMES = {
     Kind.INSTALLATION_REQUEST: "SND_IR: installation request",
     Kind.FIVE_MINUTE: "5-minute",
@@ -31,7 +23,7 @@ _NAMES = {
     Kind.RESPONSE: "RSP_UD",
     Kind.ACK: "ACK",
 }
-_STYLES = {"meter": "cyan", "E-meter": "green", "bench": "magenta"}
+_STYLES = {"meter": "cyan", "bench": "magenta"}  # The partner is green.
 
 
 def _describe(heard: Heard) -> str:
@@ -44,27 +36,30 @@ def _describe(heard: Heard) -> str:
 class Timeline:
     """Routine 5-minute frames are counted on the next hourly line, not listed."""
 
-    def __init__(self, console: Console, start: datetime, e_meter: EMeter) -> None:
-        self._e_meter = e_meter
+    def __init__(self, console: Console, start: datetime, rig: SimulatedRig[Any]) -> None:
+        self._rig = rig
         self._tenths_shown = 0
         self._console = console
         self._start = start
         self._day = ""
         self._unlisted = 0
 
-    def show(self, item: Exchange | Step | Event) -> None:
+    def show(self, item: Exchange | Turn | Step | Event) -> None:
         if isinstance(item, Exchange):
             self._exchange(item)
+        elif isinstance(item, Turn):
+            who = "meter" if item.frame else self._rig.partner
+            self._line(item.at_us, who, item.text, style="red" if item.is_error else "")
         elif isinstance(item, Step):
             what = {
                 "console": f"console: {item.argument}",
-                "e_meter": f"for the E-meter: {_ORDERS.get(item.argument)}",
+                "e_meter": f"for the {self._rig.partner}: {self._rig.orders.get(item.argument)}",
                 "power_cut": "power cut",
                 "expect": f"as expected: {item.wait}",
                 "expect_no": f"as expected: no {item.wait}",
             }
             self._line(item.at_us, "bench", what[item.action])
-        elif item["event"] in ("dropped", "skipped", "error"):
+        elif item["event"] in ("dropped", "refused", "skipped", "error"):
             text = f"{item['event']}: {item.get('reason') or item['error']}"
             self._line(item["at_us"], "meter", text, style="red")
         elif item["event"] == "update" and item["error"]:
@@ -76,30 +71,9 @@ class Timeline:
             self._line(item["at_us"], "meter", f"steps its clock by {item['step_s']:+} s")
 
     def summarise(self, duration_us: int, elapsed_s: float) -> None:
-        summary, update = self._e_meter.summary, self._e_meter.update
-        counts = ", ".join(
-            f"{summary.counts[kind]} {kind}" for kind in Kind if summary.counts[kind]
-        )
-        reading = summary.reading
-        rows = {
-            "Simulated": f"{round(duration_us / 3.6e9, 2):g} hours in {elapsed_s:.1f} s",
-            "Frames read": counts or "none",
-            "Frames rejected": str(summary.rejected),
-            "Security events": str(summary.security_events),
-            "FACs": str(summary.facs_opened),
-            "Bound": "yes" if summary.bound else "no",
-            "Encrypted": "yes, mode 9" if summary.key_in_use else "no",
-            "Equipment ID": summary.equipment_id or "not received",
-            "Versions": logtext.versions(summary.versions) or "not read",
-            "Last reading": logtext.reading(reading) if reading else "none",
-            "Status word": "not received"
-            if summary.status is None
-            else logtext.status(summary.status),
-        }
-        if update:
-            outcome = "succeeded" if update.succeeded else "not confirmed to the E-meter yet"
-            rows["Update"] = f"failed: {update.failure}" if update.failure else outcome
-        self._print(Text("\nSummary, as the E-meter saw it", "bold"))
+        rows = {"Simulated": f"{round(duration_us / 3.6e9, 2):g} hours in {elapsed_s:.1f} s"}
+        rows |= self._rig.summary()
+        self._print(Text(f"\nSummary, as the {self._rig.partner} saw it", "bold"))
         for name, value in rows.items():
             self._print(Text(f"  {name:17}{value}"))
 
@@ -125,7 +99,7 @@ class Timeline:
 
     def _progress(self, at_us: int) -> None:
         """A bar at each tenth of the transfer stands for its blocks."""
-        update = self._e_meter.update
+        update = self._rig.e_meter.update if isinstance(self._rig, Bench) else None
         tenths = 10 * (update.blocks_sent + 1) // update.blocks_total if update else 0
         if update and tenths != self._tenths_shown:
             self._tenths_shown = tenths
@@ -140,7 +114,11 @@ class Timeline:
             self._day = day
             self._print(Text(f"\n{day} (UTC)", "bold"))
         tail = (f"  [{note}]" if note else "", "dim")
-        self._print(Text.assemble((time, "dim"), (f"  {who:9}", _STYLES[who]), (text, style), tail))
+        self._print(
+            Text.assemble(
+                (time, "dim"), (f"  {who:9}", _STYLES.get(who, "green")), (text, style), tail
+            )
+        )
 
     def _print(self, text: Text) -> None:
         self._console.print(text, soft_wrap=True)

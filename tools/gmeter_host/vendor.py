@@ -8,6 +8,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from . import compiler, image, mbus
+from .dialects import ESMR
 from .image import files as image_files
 from .meterfile import MeterFile
 from .scenario import Scenario, UpdateOrder
@@ -19,7 +20,8 @@ def firmware_files(mpy: int) -> tuple[dict[str, bytes], str | None]:
     arch = compiler.arch_of(mpy)
     if arch and compiler.is_our_version(mpy):
         return compiler.compile_firmware(arch, RADIOS), arch
-    return {name: path.read_bytes() for name, path in compiler.sources(RADIOS).items()}, None
+    paths = compiler.sources(RADIOS).items()
+    return {name: path.read_bytes() for name, path in paths if compiler.is_needed(name, ESMR)}, None
 
 
 class Vendor:

@@ -5,21 +5,13 @@ import struct
 import micropython
 from micropython import const
 
+from .aes import make_cipher
 from .ghash import absorb, make_table
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from viper import ptr8
 
-try:
-    from cryptolib import aes
-except ImportError:
-    try:
-        from ucryptolib import aes
-    except ImportError:
-        from .soft_aes import Aes as aes  # type: ignore[assignment]
-
-_ECB = const(1)
 _BLOCK_LEN = const(16)
 _IV_LEN = const(12)
 
@@ -51,7 +43,7 @@ def _difference(left: ptr8, right: ptr8, length: int) -> int:
 
 class Gcm:
     def __init__(self, key: bytes) -> None:
-        self._aes = aes(key, _ECB)
+        self._aes = make_cipher(key)
         hash_key = bytearray(_BLOCK_LEN)
         self._aes.encrypt(hash_key, hash_key)
         self._table = make_table(bytes(hash_key))

@@ -7,17 +7,17 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from viper import ptr8
 
-_ROUNDS = const(10)
+ROUNDS = const(10)
 
 
-def _double(byte: int) -> int:
+def double(byte: int) -> int:
     return byte << 1 ^ (0x11B if byte & 0x80 else 0)
 
 
 def _make_sbox() -> bytes:
     powers = [1]  # Of 3, which generates the field: the inverse of 3^n is 3^-n.
     for _ in range(254):
-        powers.append(powers[-1] ^ _double(powers[-1]))
+        powers.append(powers[-1] ^ double(powers[-1]))
     sbox = bytearray(b"\x63" * 256)
     for exponent, power in enumerate(powers):
         inverse = powers[-exponent]
@@ -26,21 +26,21 @@ def _make_sbox() -> bytes:
     return bytes(sbox)
 
 
-_SBOX = _make_sbox()
+SBOX = _make_sbox()
 
 
 @micropython.viper
 def _encrypt(data: ptr8, length: int, round_keys: ptr8, scratch: ptr8) -> object:
-    sbox = ptr8(_SBOX)
+    sbox = ptr8(SBOX)
     block = 0
     while block < length:
-        for round_number in range(_ROUNDS):
+        for round_number in range(ROUNDS):
             for index in range(16):  # AddRoundKey, SubBytes and ShiftRows
                 source = 5 * index & 15
                 scratch[index] = sbox[data[block + source] ^ round_keys[16 * round_number + source]]
             for index in range(16):
-                if round_number == _ROUNDS - 1:
-                    data[block + index] = scratch[index] ^ round_keys[16 * _ROUNDS + index]
+                if round_number == ROUNDS - 1:
+                    data[block + index] = scratch[index] ^ round_keys[16 * ROUNDS + index]
                 else:  # MixColumns
                     column = index & 12
                     below = scratch[column | index + 1 & 3]
@@ -52,25 +52,25 @@ def _encrypt(data: ptr8, length: int, round_keys: ptr8, scratch: ptr8) -> object
 
 
 class Aes:
-    """As much of `cryptolib.aes` as GCM uses: ECB encryption into a given buffer."""
+    """As much of `cryptolib.aes` as sending takes: ECB encryption into a given buffer."""
 
     def __init__(self, key: bytes, mode: int) -> None:
         if len(key) != 16 or mode != 1:
             raise ValueError("only AES-128 in ECB mode")
         keys = bytearray(key)
         round_constant = 1
-        while len(keys) < 16 * (_ROUNDS + 1):
+        while len(keys) < 16 * (ROUNDS + 1):
             word = list(keys[-4:])
             if len(keys) % 16 == 0:
-                word = [_SBOX[byte] for byte in word[1:] + word[:1]]
+                word = [SBOX[byte] for byte in word[1:] + word[:1]]
                 word[0] ^= round_constant
-                round_constant = _double(round_constant)
+                round_constant = double(round_constant)
             for byte in word:
                 keys.append(byte ^ keys[-16])
-        self._round_keys = keys
+        self.round_keys = keys
 
     def encrypt(self, source: bytearray, target: bytearray) -> None:
         if len(source) % 16:
             raise ValueError("only whole blocks")
         target[:] = source
-        _encrypt(target, len(target), self._round_keys, bytearray(16))
+        _encrypt(target, len(target), self.round_keys, bytearray(16))

@@ -8,7 +8,7 @@ from . import mode9, readout, update
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .config import Config
+    from ..config import Config
     from .keys import Keys
 
 CONFIRMATION = "installation confirmation"

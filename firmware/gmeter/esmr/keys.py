@@ -11,7 +11,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .config import Config
+    from ..config import Config
 
 USER_KEY = const(0)  # Table 43
 _FUAK = const(1)
@@ -45,7 +45,7 @@ class Keys:
 
     @property
     def fuak(self) -> bytes:
-        return self._changed_fuak or self._config.fuak
+        return self._changed_fuak or self._config.keys.get("firmware_auth", b"")
 
     @property
     def exhausted(self) -> bool:
@@ -72,7 +72,7 @@ class Keys:
         if kcc <= self.kcc:
             raise KeyRefused(f"KCC {kcc} is not above the last one, {self.kcc}")
         iv = self._config.short_id + record[:_KCC_LEN]
-        data = Gcm(self._config.default_key).open(iv, b"", record[_KCC_LEN:], _WRAP_TAG_LEN)
+        data = Gcm(self._config.keys["default"]).open(iv, b"", record[_KCC_LEN:], _WRAP_TAG_LEN)
         if data is None:
             raise KeyRefused("bad tag: not wrapped under this meter's default key")
         key_id, key = data[0], data[2:]

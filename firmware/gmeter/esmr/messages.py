@@ -7,7 +7,7 @@ from . import mode9
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .config import Config
+    from ..config import Config
     from .keys import Keys
     from .schedule import Job
 
@@ -75,6 +75,10 @@ class Transmission:
     @property
     def is_answer(self) -> bool:
         return self.job is None
+
+    @property
+    def is_urgent(self) -> bool:
+        return self.message.kind == PUSH
 
     @property
     def listens_first(self) -> bool:

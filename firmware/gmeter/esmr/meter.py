@@ -1,9 +1,4 @@
-"""The meter: what it sends, and when.
-
-Ask `deadline_us` when to come back, and `poll` for a transmission. Hand that to `defer` if the
-channel is busy, or else to `sent` or `failed`, and pass any frame from its window to `receive`.
-Then call `done`.
-"""
+"""The meter: what it sends, and when."""
 
 from micropython import const
 
@@ -14,27 +9,30 @@ from . import messages, readout, status
 from .dialogue import Dialogue
 from .messages import DAILY, FIVE_MINUTE, HOURLY, INSTALLATION, PUSH, Message, Transmission
 from .schedule import Schedule
+from .state import State
 from .update.updater import Updater
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any, ClassVar
 
     from ..log import Log
     from ..storage.slots import Slots
     from .schedule import Job
-    from .state import State
 
 _SECOND_US = const(1_000_000)
 _SLOT_LEAD_US = const(35_000)  # An answer is handed out this early. A push fits in that time too.
 _FRAME_GUARD_US = const(250_000)  # Other frames, with their window, need this long before a slot.
-_BOOT_US = const(10_000_000)
 
 
 class Meter:
+    new_state: "ClassVar[Any]" = State
+    sendable: "ClassVar[tuple[str, ...]]" = (HOURLY, DAILY, FIVE_MINUTE, PUSH)
+
     def __init__(
         self,
-        state: "State",
+        state: State,
         slots: "Slots",
         now_us: int,
         random_below: "Callable[[int], int]",
@@ -112,26 +110,26 @@ class Meter:
     def done(self) -> None:
         self.dialogue.on_window_closed()
 
-    def may_restart(self, now_us: int) -> bool:
-        """Whether new firmware is ready, the E-meter knows, and a boot would cost no frame."""
-        fac = self.dialogue.fac
-        if not self.updater.ready or (fac and not fac.has_said_activating):
-            return False
-        return self.schedule.next_job(now_us).due_us - now_us > _BOOT_US
-
     def next_access(self, mode: str) -> int:
         self._access[mode] = access = self._access[mode] + 1 & 0xFF
         return access
 
-    def press_button(self, now_us: int) -> bool:
-        """Return whether the meter obeys, which it does three times a day (§3.1.5.1)."""
+    def press_button(self, now_us: int) -> str | None:
         state = self.state
         accepted = state.binding.press_button(state.clock.utc_s(now_us))
         self.log("button", accepted=accepted)
-        if accepted:
-            state.changed = True
-            self.schedule.start_installation(now_us)
-        return accepted
+        if not accepted:
+            return "the button works three times in 24 hours"  # §3.1.5.1
+        state.changed = True
+        self.schedule.start_installation(now_us)
+        return None
+
+    def send(self, kind: str, now_us: int) -> None:
+        self.schedule.send_at(kind, now_us)
+
+    def set_drift(self, drift_ppm: int, now_us: int) -> None:
+        self.state.clock.set_drift(now_us, drift_ppm)
+        self.schedule.plan(now_us)
 
     def set_clock(self, utc_us: int, now_us: int) -> int:
         """Return the step in whole seconds."""
@@ -157,11 +155,27 @@ class Meter:
         if self.state.status.unannounced and not self.state.binding.installing:
             self.schedule.send_at(PUSH, now_us)
 
-    def display(self, now_us: int) -> str:
+    def show(self, now_us: int) -> dict[str, object]:
+        state, has_credit = self.state, self.dialogue.has_credit
+        return {
+            "mode": "installation" if state.binding.installing else "customer",
+            "e_meter": id_digits(state.binding.e_meter) or None,
+            "encrypted": state.keys.gcm is not None,
+            "counter": state.keys.counter,
+            "kcc": state.keys.kcc,
+            "fac_open": self.dialogue.fac is not None,
+            "fac_credit": has_credit,
+            "fac_credit_in_hours": 0 if has_credit else state.credit.hours_to_wait,
+            "update": state.update.state_name,
+            "update_error": state.update.error,
+            "display": self._display(now_us),
+        }
+
+    def _display(self, now_us: int) -> str:
         state = self.state
         if state.config.is_gas and state.status.held >> status.REVERSE_FLOW & 1:
             return "Gas terug"  # Table 25
-        index = f"{state.readings.registers[0].text(state.clock.utc_s(now_us))} {state.config.unit}"
+        index = f"{state.registers[0].text(state.clock.utc_s(now_us))} {state.config.unit}"
         if state.binding.installing:
             return index + ", installation mode"
         return f"{index}, E-meter {id_digits(state.binding.e_meter)}"  # §9.6, step 9

@@ -8,7 +8,7 @@ import struct
 from micropython import const
 
 from ..wmbus.frame import FrameError
-from .settings import CHOICES
+from .settings import AAD_READINGS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def unseal(
     data = gcm.open(iv, _aad(reading, head, len_e), sealed, _TAG_LEN)
     if data is not None:
         return counter, data
-    for other in CHOICES["aad"]:
+    for other in AAD_READINGS:
         if (
             other != reading
             and gcm.open(iv, _aad(other, head, len_e), sealed, _TAG_LEN) is not None

@@ -6,7 +6,7 @@ from ..wmbus import dates, records
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .config import Config
+    from ..config import Config
     from .readings import Readings
 
 STATUS_WORD = b"\x04\xfd\x17"  # Table 26

@@ -9,13 +9,14 @@ below an earlier one.
 from micropython import const
 
 from ..clock import Clock
+from ..settings import Settings
 from ..utc import HOUR_S
 from .binding import Binding
 from .fac import Credit
 from .keys import Keys
 from .messages import FIVE_MINUTE, HOURLY
 from .readings import INTERVAL_S, Readings
-from .settings import Settings
+from .settings import SETTINGS
 from .status import Status
 from .update import Progress
 
@@ -23,7 +24,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .config import Config
+    from ..config import Config
 
 _SECOND_US = const(1_000_000)
 _MAX_COUNTERS_AHEAD = const(20)  # An hour has 13 frames, and the E-meter tolerates a gap of 100.
@@ -34,9 +35,10 @@ class State:
     def __init__(self, config: "Config", now_us: int, utc_s: int) -> None:
         """Make a meter as it leaves the factory."""
         self.config = config
-        self.settings = Settings(config.settings)
+        self.settings = Settings(SETTINGS, config.settings)
         self.clock = Clock(now_us, utc_s, 0)
-        self.readings = Readings(config.new_registers(utc_s), utc_s)
+        self.registers = config.new_registers(utc_s)
+        self.readings = Readings(self.registers, utc_s)
         self.status = Status(self.settings)
         self.keys = Keys(config)
         self.binding = Binding()
@@ -56,9 +58,9 @@ class State:
     def publish(self, *, hourly: bool) -> None:
         self.changed |= self.readings.publish(hourly=hourly)
 
-    def overdrawn(self, now_us: int, counters: int) -> bool:
-        """Whether the time, or `counters` more counters, would go beyond what is reserved."""
-        utc_s = self.clock.utc_s(now_us)
+    def overdrawn(self, now_us: int, frames: int) -> bool:
+        """A meter that has sent nothing yet reserves no counter."""
+        utc_s, counters = self.clock.utc_s(now_us), min(frames, self.frames_sent)
         return utc_s - utc_s % INTERVAL_S > self._resume_s or self.keys.lacks(counters)
 
     def dump(self, now_us: int, *, reserve: bool) -> "dict[str, Any]":
@@ -96,6 +98,9 @@ class State:
         self.keys.reserved = saved["keys"]["counter"]
         self.changed = False
 
+    def inherit(self, earlier: "State") -> None:
+        """The counter goes with the user key."""
+
     def restore(self, saved: "dict[str, Any]", now_us: int, rtc_s: int) -> None:
         """Go on from a stored state. `rtc_s` is the board's clock, which a reset leaves running."""
         self.settings.restore(saved["settings"])
@@ -112,7 +117,7 @@ class State:
         self.clock = Clock(now_us, utc_s, saved["drift_ppm"])
         self.readings.advance(min(utc_s, self._resume_s))
         self.readings.catch_up(utc_s)
-        flows = zip(self.readings.registers, self.config.flows, saved["file_flows"])
+        flows = zip(self.registers, self.config.flows, saved["file_flows"])
         for register, flow, earlier_flow in flows:
             if flow != earlier_flow:  # As with a setting, a change in the meter file wins.
                 register.set_flow(utc_s, flow)

@@ -6,11 +6,10 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .settings import Settings
+    from ..settings import Settings
 
 REVERSE_FLOW = const(2)
 CLOCK_SYNC = const(8)
-WATCHDOG = const(10)
 BINDING = const(15)
 UPDATED = const(16)
 UPDATE_FAILED = const(17)
@@ -51,6 +50,9 @@ class Status:
     def clear(self, mask: int) -> None:
         """A held bit never shows as clear, so the answer reports it and no push does (§4.1)."""
         self.word = self.word & ~mask | self.held
+
+    def release(self, bit: int) -> None:
+        self.held &= ~(1 << bit)
 
     def names(self, word: int) -> list[str]:
         names = _names(self._settings["vendor_bits"])

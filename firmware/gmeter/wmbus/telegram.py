@@ -17,6 +17,7 @@ SND_UD2 = const(0x43)
 SND_NR = const(0x44)
 SND_IR = const(0x46)
 SND_UD = const(0x53)
+REQ_UD1 = const(0x5A)
 REQ_UD2 = const(0x5B)
 FCB = const(0x20)
 

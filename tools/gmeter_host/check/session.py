@@ -7,11 +7,11 @@ from typing import Any
 
 from gmeter_host.bench import Bench, Exchange
 from gmeter_host.errors import RunError
+from gmeter_host.player import Player, is_installed
 from gmeter_host.scenario import Scenario, Step
 from gmeter_host.simulator import Event
 
 from .board import Board
-from .player import Player, is_installed
 
 
 class Session:

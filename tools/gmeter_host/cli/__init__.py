@@ -10,7 +10,7 @@ from gmeter_host.errors import InputError, RunError
 
 # Each command's module. Only the one that is wanted is imported, to start sooner.
 _MODULES = {
-    **dict.fromkeys(("new", "sim", "link"), "simulation"),
+    **dict.fromkeys(("new", "sim", "link", "wire"), "simulation"),
     **dict.fromkeys(("boards", "flash", "selftest", "console"), "hardware"),
     "check": "check",
     "decode": "decode",

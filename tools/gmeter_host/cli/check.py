@@ -10,17 +10,19 @@ from pathlib import Path
 import click
 
 from gmeter_host import interpreter, logtext, meterfile, outputs, scenario, trace
-from gmeter_host.bench import Bench, demo_meter, rehearse
+from gmeter_host.bench import Bench, demo_meter
 from gmeter_host.check import output
 from gmeter_host.check.board import Board
 from gmeter_host.check.judge import judge
 from gmeter_host.check.session import Session
 from gmeter_host.check.verdict import Outcome
+from gmeter_host.dialects import ESMR
 from gmeter_host.emeter import EMeter
 from gmeter_host.emeter.defects import DEFECTS
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.hardware import port
 from gmeter_host.meterfile import MeterFile
+from gmeter_host.rehearsal import rehearse
 from gmeter_host.scenario import Scenario
 from gmeter_host.simulator import DEFAULT_START, Event, simulate
 from gmeter_host.vendor import Vendor
@@ -62,13 +64,13 @@ def check(
     if defect is not None and not (sim and defect in DEFECTS):
         raise InputError(f"--defect goes with --sim, and is one of {', '.join(DEFECTS)}")
     outputs.check(trace=trace_path, report=report_path, junit=junit)
-    meter = meterfile.load(meter_path) if meter_path else None
+    meter = meterfile.load_esmr(meter_path) if meter_path else None
 
     if is_saved:
         events = trace.read(Path(names[0]))
     else:
         scenarios = _load(names, has_p1=sim or bool(p1_name))
-        rehearse(scenarios, meter or demo_meter(_SEED), interpreter.find())
+        rehearse(scenarios, meter or demo_meter(_SEED), interpreter.find(), Bench.orders)
         if sim:
             e_meter = DEFECTS[defect] if defect else EMeter
             events = _simulate(scenarios, meter or demo_meter(_SEED), e_meter, trace_path)
@@ -156,7 +158,12 @@ def _run_on_board(
 
             p1_port = stack.enter_context(p1.opened(p1_name))
         board = stack.enter_context(closing(Board(port_name, p1_port, _say)))
-        equipment_id = board.console("show")["equipment_id"]
+        shown = board.console("show")
+        equipment_id = shown["equipment_id"]
+        if shown.get("dialect", ESMR) != ESMR:
+            raise InputError(
+                f"the checks are for dialect {ESMR}, and the board is {shown['dialect']}"
+            )
         if meter and meter.meter["equipment_id"] != equipment_id:
             raise InputError(f"the board is meter {equipment_id}, not the one in the meter file")
         events, record = stack.enter_context(_recording(path, equipment_id, board.start))

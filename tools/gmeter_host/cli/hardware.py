@@ -19,6 +19,7 @@ from rich.text import Text
 
 from gmeter_host import boards as board_files
 from gmeter_host import logtext, meterfile
+from gmeter_host.dialects import WIRED
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.hardware import port, repl
 from gmeter_host.hardware import selftest as self_test
@@ -62,6 +63,8 @@ def flash(
         board_files.load(board_name),
         port.find(port_name),
     )
+    if meter.dialect == WIRED and not board.has_uart:
+        raise InputError(f"{board.path}: a {WIRED} meter needs UART in the board file")
     with repl.interrupted(port_name, board) as session:
         flasher = Flasher(session, board, meter)
         found = flasher.prepare(replace_identity=replace_identity, with_code=not no_code)
@@ -100,9 +103,8 @@ def _check_started(console: BoardConsole) -> None:
         raise RunError(shown["error"])
     if abs((datetime.fromisoformat(shown["clock"]) - datetime.now(UTC)).total_seconds()) > 3:
         console.execute(f"clock set {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}")
-    _print_event(
-        {"event": "show", **{name: shown[name] for name in ("clock", "display", "counter")}}
-    )
+    names = [name for name in ("clock", "display", "counter", "address") if name in shown]
+    _print_event({"event": "show", **{name: shown[name] for name in names}})
     if shown["radio_error"]:
         raise RunError(f"the meter is flashed, but {shown['radio_error']}")
 

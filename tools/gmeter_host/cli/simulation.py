@@ -1,28 +1,40 @@
-"""`gmeter new`, `gmeter sim` and `gmeter link`: a meter without a board."""
+"""`gmeter new`, `sim`, `link` and `wire`: a meter without a board."""
 
 import json
 import math
+import os
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import click
 from rich.console import Console
 
-from gmeter_host import interpreter, meterfile, outputs, scenario, trace, utc
+from gmeter_host import dialects, interpreter, meterfile, outputs, scenario, trace, utc
 from gmeter_host import link as link_protocol
-from gmeter_host.bench import Bench, Exchange, demo_meter, rehearse
+from gmeter_host.bench import Bench, Exchange, demo_meter
 from gmeter_host.decode import rtl_wmbus_line
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.meterfile import MeterFile
+from gmeter_host.partners import Gateway, Master, Turn
+from gmeter_host.rehearsal import rehearse
 from gmeter_host.simulator import DEFAULT_START, RADIOS, Event, Frame, simulate, time_of
 from gmeter_host.timeline import Timeline
 from gmeter_host.vendor import Vendor
+from gmeter_host.world.air import Burst
 
 _PATH = click.Path(path_type=Path)
+_RIGS: dict[str, type[Bench | Gateway | Master]] = {
+    "esmr5": Bench,
+    "oms": Gateway,
+    "dsmr22": Master,
+}
 _RTL_WMBUS_RSSI = 100  # A good signal, in rtl_wmbus's own unsigned scale.
 
 
@@ -36,6 +48,9 @@ def _parse_start(context: click.Context, parameter: click.Parameter, text: str) 
 _seed = click.option("--seed", default=1, show_default=True, help="The same seed, the same run.")
 _radio = click.option("--radio", type=click.Choice(RADIOS), default="ideal", show_default=True)
 _trace = click.option("--trace", "trace_path", type=_PATH, help="Write every frame to this file.")
+_state = click.option("--state", type=_PATH, help="Keep the meter's flash in this directory.")
+_log = click.option("--log", "logs", is_flag=True, help="Print the meter's log on standard error.")
+_DIALECT = click.Choice(dialects.NAMES, case_sensitive=False)
 _start = click.option(
     "--start",
     metavar="UTC",
@@ -52,6 +67,20 @@ def _find_interpreter() -> interpreter.Interpreter:
         notice = "the firmware runs under CPython; MICROPYTHON can name a MicroPython with viper"
         click.echo(f"gmeter: {notice}", err=True)
     return found
+
+
+def _logger(record: Callable[[Event], object], logs: bool) -> Callable[[Event], None]:
+    def log(event: Event) -> None:
+        record(event)
+        if logs and event["event"] not in ("tx", "rx"):
+            click.echo(json.dumps(event), err=True)
+
+    return log
+
+
+def _on_air(item: object) -> tuple[Frame | None, Burst | None]:
+    """Return the meter's frame and its partner's, as far as the item is about any."""
+    return (item.frame, item.reply) if isinstance(item, Exchange | Turn) else (None, None)
 
 
 def _print_rtl_wmbus(frame: Frame, start: datetime) -> None:
@@ -92,15 +121,17 @@ def _recording(
 
 @click.command()
 @click.argument("file", type=_PATH)
-def new(file: Path) -> None:
+@click.option("--dialect", type=_DIALECT, default=dialects.ESMR, show_default=True)
+def new(file: Path, dialect: str) -> None:
     """Write a meter file with fresh random keys."""
-    meter = meterfile.create(file)
+    meter = meterfile.create(file, dialect)
     click.echo(f"Wrote {file}: meter {meter.address}. Try `gmeter sim --meter {file}`.", err=True)
 
 
 @click.command()
 @click.argument("name", metavar="[SCENARIO]", default="demo")
 @click.option("--meter", "meter_path", type=_PATH, help="A meter file, instead of the demo meter.")
+@click.option("--dialect", type=_DIALECT, help="That of the demo meter.  [default: esmr5]")
 @click.option("--hours", type=float, help="How long to run, instead of what the scenario says.")
 @_seed
 @_start
@@ -116,6 +147,7 @@ def new(file: Path) -> None:
 def sim(
     name: str,
     meter_path: Path | None,
+    dialect: str | None,
     hours: float | None,
     seed: int,
     start: datetime,
@@ -125,12 +157,20 @@ def sim(
     report_path: Path | None,
     rtl_wmbus: bool,
 ) -> None:
-    """Run the firmware against the virtual E-meter.
+    """Run the firmware against a virtual E-meter, gateway or wired master.
 
     SCENARIO is a file, or the name of a shipped one. The default is "demo".
     """
-    script = scenario.load(name)
-    meter = meterfile.load(meter_path) if meter_path else demo_meter(seed)
+    meter = meterfile.load(meter_path) if meter_path else demo_meter(seed, dialect or dialects.ESMR)
+    if dialect not in (None, meter.dialect):
+        raise InputError(f"--dialect is for the demo meter, and {meter_path} is {meter.dialect}")
+    if meter.dialect == dialects.WIRED and (iq_path or rtl_wmbus):
+        raise InputError(f"a {meter.dialect} meter has no radio for --iq or --rtl-wmbus")
+    if meter.dialect != dialects.ESMR and report_path:
+        raise InputError(
+            f"--report is for dialect {dialects.ESMR}: use --trace and `gmeter decode`"
+        )
+    script = scenario.load(name, meter.dialect)
     meter = Vendor(seed).equip(meter, script)
     if hours is not None and not (math.isfinite(hours) and 0 < hours < scenario.MAX_HOURS):
         raise InputError(f"--hours must be above 0 and below {scenario.MAX_HOURS}")
@@ -142,27 +182,30 @@ def sim(
 
         recorder = Recorder(iq_path)
     found, began = _find_interpreter(), time.monotonic()
-    rehearse([script], meter, found)
+    rig_class = _RIGS[dialects.family(meter.dialect)]
+    rehearse([script], meter, found, rig_class.orders)
     with (
         _recording(trace_path, report_path, meter, start) as record,
         simulate(meter, found, seed=seed, start=start, radio=radio) as simulator,
     ):
         if not rtl_wmbus:
             click.echo(script.description or name)
-            click.echo(f"The firmware runs in {simulator.describe_interpreter()}, radio: {radio}.")
-        bench = Bench(simulator, meter, start, seed)
-        timeline = Timeline(Console(highlight=False), start, bench.e_meter)
+            medium = "on a wire" if meter.dialect == dialects.WIRED else f"radio: {radio}"
+            click.echo(f"The firmware runs in {simulator.describe_interpreter()}, {medium}.")
+        bench = rig_class(simulator, meter, start, seed)
+        timeline = Timeline(Console(highlight=False), start, bench)
         for item in bench.play(script, end_us):
+            frame, reply = _on_air(item)
             if not rtl_wmbus:
                 timeline.show(item)
-            elif isinstance(item, Exchange):
-                _print_rtl_wmbus(item.frame, start)
+            elif frame:
+                _print_rtl_wmbus(frame, start)
             if isinstance(item, dict):
                 record(item)
-            elif recorder and isinstance(item, Exchange):
-                recorder.from_meter(item.frame.burst)
-                if item.reply:
-                    recorder.to_meter(item.reply)
+            if recorder and frame:
+                recorder.from_meter(frame.burst)
+            if recorder and reply:
+                recorder.to_meter(reply)
     if not rtl_wmbus:
         timeline.summarise(
             bench.now_us if script.ends_with_steps or bench.unmet else end_us,
@@ -170,19 +213,19 @@ def sim(
         )
     if bench.unmet:
         raise RunError(bench.unmet)
-    if (rejected := bench.e_meter.summary.rejected) and not script.expects_rejections:
+    if (rejected := bench.rejected) and not script.expects_rejections:
         advice = "if that is meant, put expect_rejections = true in the scenario"
-        raise RunError(f"the E-meter rejected {rejected} of the frames; {advice}")
+        raise RunError(f"the {bench.partner} rejected {rejected} of the frames; {advice}")
 
 
 @click.command()
 @click.argument("file", type=_PATH)
-@click.option("--state", type=_PATH, help="Keep the meter's flash in this directory.")
+@_state
 @_seed
 @_start
 @_radio
 @_trace
-@click.option("--log", "logs", is_flag=True, help="Print the meter's log on standard error.")
+@_log
 def link(
     file: Path,
     state: Path | None,
@@ -211,10 +254,37 @@ def link(
         ) as simulator,
         trace.recording(trace_path, meter.meter["equipment_id"], start) as record,
     ):
+        link_protocol.serve(simulator, sys.stdin.buffer, sys.stdout, _logger(record, logs))
 
-        def log(event: Event) -> None:
-            record(event)
-            if logs and event["event"] not in ("tx", "rx"):
-                click.echo(json.dumps(event), err=True)
 
-        link_protocol.serve(simulator, sys.stdin.buffer, sys.stdout, log)
+@click.command()
+@click.argument("file", type=_PATH)
+@_state
+@_trace
+@_log
+def wire(file: Path, state: Path | None, trace_path: Path | None, logs: bool) -> None:
+    """Serve a dsmr22 meter on a pseudo-terminal, in real time, until Ctrl-C.
+
+    It prints the path to open as a serial port. Lines on standard input go to the console.
+    """
+    meter = meterfile.load(file)
+    if meter.dialect != dialects.WIRED:
+        raise InputError(f'{file}: a meter on a wire needs dialect = "{dialects.WIRED}"')
+    if not hasattr(os, "openpty"):
+        raise InputError("this system has no pseudo-terminals: use `gmeter link`, or a board")
+    from gmeter_host import wire as pty  # Only where there is `termios`
+
+    outputs.check(trace=trace_path)
+    stop, start = threading.Event(), datetime.now(UTC).replace(microsecond=0)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: stop.set())
+    # A pty has no baud rate, and the PC's clock has run on since any earlier start.
+    world: dict[str, Any] = {"byte_us": 0, "rtc_s": utc.seconds_since_2000(start)}
+    seed = int.from_bytes(os.urandom(4))
+    with (
+        simulate(meter, _find_interpreter(), seed=seed, state=state, **world) as simulator,
+        trace.recording(trace_path, meter.meter["equipment_id"], start) as record,
+        pty.opened() as ends,
+    ):
+        print(os.ttyname(ends[1]), flush=True)
+        pty.Wire(simulator, ends, _logger(record, logs)).serve(stop.is_set)

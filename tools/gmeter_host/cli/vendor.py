@@ -86,7 +86,7 @@ def build(
     if manufacturer is not None and not re.fullmatch("[A-Za-z]{3}", manufacturer):
         raise InputError("--manufacturer must be 3 letters")
     when, private_key = _parse_activation(activation), images.load_key(key_path)
-    meter = meterfile.load(meter_path) if meter_path else None
+    meter = meterfile.load_esmr(meter_path) if meter_path else None
     identity = meter.meter if meter else {"manufacturer": "NET", "medium": "gas"}
     data = images.unsealed(
         _payload(version, board, firmware or resources.FIRMWARE, size),
@@ -139,7 +139,7 @@ def seal(
     if number is not None and not re.fullmatch("[0-9Ff]{8}", number):
         raise InputError("--id must be 8 digits, with F for any digit, such as 2345FFFF")
     when, counter = _parse_activation(activation), _counter("--image-version", image_version, 0)
-    meter, unsealed = meterfile.load(meter_path), files.read(source)
+    meter, unsealed = meterfile.load_esmr(meter_path), files.read(source)
     fuak = _needed_fuak(meter, firmware_auth)
     try:
         _check_is_for(unsealed, meter)
@@ -169,7 +169,7 @@ def show(file: Path, meter_path: Path | None, firmware_auth: str | None) -> None
         raise InputError("--firmware-auth needs --meter: the MAC depends on the meter's address")
     parsed, checks = files.read(file), []
     if meter_path:
-        meter = meterfile.load(meter_path)
+        meter = meterfile.load_esmr(meter_path)
         checks = _checks(parsed, meter, _fuak(meter, firmware_auth))
     for label, text in report.describe(parsed):
         click.echo(f"{label:18}{text}")
@@ -197,7 +197,7 @@ def wrap(meter_path: Path, key_hex: str | None, fuak: bool, kcc: int | None) -> 
     The 30 wrapped bytes go to the E-meter's M-Bus client object over DLMS. The meter accepts them
     only if the counter is above that of its last key change.
     """
-    meter, kcc = meterfile.load(meter_path), _counter("--kcc", kcc, 1)
+    meter, kcc = meterfile.load_esmr(meter_path), _counter("--kcc", kcc, 1)
     new_key = secrets.token_bytes(mbus.KEY_LEN) if key_hex is None else _parse_key("--key", key_hex)
     key_id = mbus.FUAK_ID if fuak else mbus.USER_KEY_ID
     record = mbus.wrap_key(meter.address, meter.default_key, kcc, key_id, new_key)

@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 
 from gmeter_host import compiler, resources
 from gmeter_host.boards import Board
+from gmeter_host.dialects import WIRED
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.meterfile import MeterFile
 
@@ -82,7 +83,9 @@ class Flasher:
             self._sequence, self._running = int(slot[0]), slot[1]
             self._directory = _SLOTS[self._running == _SLOTS[0]]
         if with_code:
-            self._files = compiler.compile_firmware(board.arch, [board.radio])
+            dialect = self._meter.dialect
+            radios = [] if dialect == WIRED else [board.radio]
+            self._files = compiler.compile_firmware(board.arch, radios, dialect=dialect)
         self._fit()
         return f"MicroPython {'.'.join(map(str, build.version))} on {build.machine}"
 

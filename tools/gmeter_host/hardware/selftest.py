@@ -14,6 +14,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from gmeter_host import boards, compiler, mbus
 from gmeter_host.boards import Board
+from gmeter_host.dialects import WIRED
 
 from .repl import Repl
 
@@ -128,12 +129,14 @@ def run(repl: Repl, board: Board | None) -> Iterator[Result]:
     files = repl.files()
     if board is None and "board.py" in files:
         board = boards.parse(repl.transport.fs_readfile("board.py").decode(), Path("board.py"))
-    settings = {}
+    settings, dialect = {}, None
     if "meter.json" in files:
-        repl.run("import json")
-        settings = repl.evaluate("json.load(open('meter.json'))['radio']")
+        repl.run("import json; _file = json.load(open('meter.json'))")
+        settings, dialect = repl.evaluate("(_file['radio'], _file['meter'].get('dialect'))")
     if board and board.has_watchdog:
         repl.take_over_watchdog()
+    if dialect == WIRED:
+        board = None  # It need not have a radio.
     yield _BUDGETS["free_heap"].judge(repl.evaluate("(gc.collect(), gc.mem_free())[1]"))
     _load(repl, build.arch or "", board)
     yield from _tests(repl, board, settings)
@@ -165,7 +168,8 @@ def _load(repl: Repl, arch: str, board: Board | None) -> None:
     imports = "import gmeter_selftest"
     if board:
         files["board.py"] = board.source.encode()
-        imports += f", board, gmeter.hardware, gmeter.radio.{board.radio}"
+        imports += ", board, gmeter.hardware, gmeter.radio.transceiver"
+        imports += f", gmeter.radio.{board.radio}"
     pack = _pack(files)
     repl.run(f"_pack = memoryview(bytearray({len(pack)}))")
     for at in range(0, len(pack), _CHUNK_LEN):
@@ -195,7 +199,7 @@ def _tests(repl: Repl, board: Board | None, settings: dict[str, Any]) -> Iterato
         yield Result(name, found, not error, error)
         yield from (_BUDGETS[key].judge(radio[key]) for key in _BUDGETS if key in radio)
     else:
-        yield Result("Radio", "not tried", None, "flash the board first, or name it with --board")
+        yield Result("Radio", "not tried", None, "flash a wireless meter, or name a --board")
 
     for name, (arguments, expected) in _known_answers().items():
         passed = _is_right(name, bytes.fromhex(call(f"answer({name!r}, {arguments!r})")), expected)

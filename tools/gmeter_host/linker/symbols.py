@@ -5,17 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
 
-# A module is in the first unit that has a prefix of its name. The last four are always loaded:
-# apart, because loading a unit takes a fifth as much heap again, and leaves holes of that size.
+# A module is in the first unit that has a prefix of its name. What an ESMR meter always loads is
+# in four: loading a unit takes a fifth as much heap again, and leaves holes of that size.
 UNITS = {
-    "faults": ("faults",),
-    "image": ("esmr.update.image", "esmr.update.payload", "crypto.gmac", "crypto.p256"),
+    "esmr_faults": ("esmr.faults",),
+    "esmr_image": ("esmr.update.image", "esmr.update.payload", "crypto.gmac", "crypto.p256"),
+    "esmr_meter": ("esmr.meter", "esmr.dialogue", "esmr.update.updater", "esmr.state"),
+    "esmr_parts": ("esmr", "crypto.gcm", "crypto.ghash"),
+    "oms": ("oms", "crypto.cmac", "crypto.ccm"),
+    "dsmr": ("dsmr",),
+    "generic": ("generic", "crypto.cbc"),
+    "generic_aes": ("crypto.soft_inverse",),
     "soft_aes": ("crypto.soft_aes",),
     "radio.sx1276": ("radio.sx1276",),
     "radio.cc1101": ("radio.cc1101",),
-    "wire": ("wmbus", "crypto", "utc", "clock", "register"),
-    "meter": ("esmr.meter", "esmr.dialogue", "esmr.update.updater", "esmr.state"),
-    "parts": ("esmr",),
+    "wire": ("wmbus", "crypto", "utc", "clock", "register", "config", "settings"),
     "app": ("",),
 }
 Scope = ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp

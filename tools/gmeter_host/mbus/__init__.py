@@ -40,6 +40,7 @@ from .errors import (
 )
 from .exchange import Reader, Received, build_oms
 from .frames import add_format_a, add_format_b, crc, strip_format_a, strip_format_b, strip_frame
+from .present import CLOCK_TIME, Present, parse_present
 from .records import (
     Record,
     decode_bcd,
@@ -87,6 +88,7 @@ __all__ = [
     "CI_METER_DATA",
     "CI_TIME_SYNC",
     "CI_TO_METER",
+    "CLOCK_TIME",
     "CNF_IR",
     "DEVICE_TYPES",
     "DOWNLINK_CARRIER_HZ",
@@ -120,6 +122,7 @@ __all__ = [
     "Message",
     "NoAddressError",
     "NoKeyError",
+    "Present",
     "Reader",
     "Received",
     "Record",
@@ -147,6 +150,7 @@ __all__ = [
     "encode_downlink",
     "encode_rssi",
     "encode_time",
+    "parse_present",
     "parse_report",
     "parse_telegram",
     "parse_wired",

@@ -8,6 +8,7 @@ from .ideal import IdealRadio
 from .modules import Module, Poll, Randomness, Time, make_os
 from .pins import Circuit
 from .timekeeper import NEVER_US
+from .uart import BYTE_US
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
     from .timekeeper import Timekeeper
 
-_WIRING = {"spi": 1, "cs": 1, "reset": 2}
+_WIRING = {"spi": 1, "cs": 1, "reset": 2, "uart": 1}
 _SPI_CALL_US = 150  # What one transaction is thought to take on an ESP32
 
 
@@ -31,7 +32,7 @@ class Board:
         self,
         keeper: "Timekeeper",
         options: "dict[str, Any]",
-        sleep: "Callable[[int], None]",
+        sleep: "Callable[[int, int | None], None]",
         print_line: "Callable[..., None]",
     ) -> None:
         """`sleep` is how the firmware's `select.poll` waits."""
@@ -91,9 +92,8 @@ class Board:
         pins = {"cs": _WIRING["cs"]}
         if radio == "sx1276":
             pins["reset"] = _WIRING["reset"]
-        return Module(
-            RADIO=radio, SPI=_WIRING["spi"], RADIO_PINS=pins, BUTTON=None, LED=None, WATCHDOG=False
-        )
+        buses = {"SPI": _WIRING["spi"], "UART": _WIRING["uart"]}
+        return Module(RADIO=radio, RADIO_PINS=pins, BUTTON=None, LED=None, WATCHDOG=False, **buses)
 
     def _power_up(self) -> Circuit:
         keeper, options = self._keeper, self._options
@@ -106,4 +106,5 @@ class Board:
             chip.advance(keeper.now_us)
             keeper.advance_chip = chip.advance
         wiring = options.get("wiring", _WIRING)
-        return Circuit(keeper, chip, wiring, options.get("spi_call_us", _SPI_CALL_US))
+        spi_call_us = options.get("spi_call_us", _SPI_CALL_US)
+        return Circuit(keeper, chip, wiring, spi_call_us, options.get("byte_us", BYTE_US))

@@ -63,7 +63,8 @@ class Time:
 class Poll:
     """Never has serial input: the host hands console lines to the loop itself."""
 
-    def __init__(self, sleep: "Callable[[int], None]") -> None:
+    def __init__(self, sleep: "Callable[[int, int | None], None]") -> None:
+        """`sleep` takes a duration, and a time at which to end it early."""
         self._sleep = sleep
         self._streams: list[tuple[Any, int]] = []
 
@@ -73,7 +74,8 @@ class Poll:
 
     def poll(self, timeout_ms: int) -> "list[tuple[Any, int]]":
         if timeout_ms and not self._ready():
-            self._sleep(1000 * timeout_ms)
+            wake_us = [stream.next_us() for stream, _ in self._streams if hasattr(stream, "any")]
+            self._sleep(1000 * timeout_ms, wake_us[0] if wake_us else None)
         return self._ready()
 
     def _ready(self) -> "list[tuple[Any, int]]":

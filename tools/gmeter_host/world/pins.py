@@ -1,4 +1,4 @@
-"""A stand-in for `machine`: pins and an SPI bus with a radio chip on them, a watchdog, a clock.
+"""A stand-in for `machine`: pins and an SPI bus with a radio chip on them, a UART, and the rest.
 
 `wiring` says what is really connected where. A pin or bus that it does not name leads nowhere.
 """
@@ -6,6 +6,7 @@
 from .dates import to_seconds
 from .modules import Module
 from .timekeeper import Reset
+from .uart import BAUD, Uart
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -84,12 +85,18 @@ class Spi:
 
 class Circuit:
     def __init__(
-        self, keeper: "Timekeeper", chip: "Any", wiring: "dict[str, Any]", spi_call_us: int
+        self,
+        keeper: "Timekeeper",
+        chip: "Any",
+        wiring: "dict[str, Any]",
+        spi_call_us: int,
+        byte_us: int,
     ) -> None:
         self.keeper = keeper
         self.chip = chip
         self.wiring = wiring
         self.spi_call_us = spi_call_us
+        self._byte_us = byte_us
         self.pins: dict[int | str, Pin] = {}
         self._watchdog_us = 0
 
@@ -107,6 +114,7 @@ class Circuit:
         return Module(
             Pin=PinFactory(self),
             SPI=self._open_spi,
+            UART=self._open_uart,
             WDT=self._start_watchdog,
             RTC=lambda: rtc,
             freq=lambda hz: None,
@@ -128,6 +136,14 @@ class Circuit:
         if chip:
             chip.check_bus(baudrate, polarity, phase, True)
         return Spi(self, baudrate, chip)
+
+    def _open_uart(
+        self, bus: int, baudrate: int, *, bits: int, parity: int, stop: int, rxbuf: int, **pins: int
+    ) -> Uart:
+        wanted = {name: self.wiring[name] for name in ("tx", "rx") if name in self.wiring}
+        is_wired = pins == wanted and bool(wanted or bus == self.wiring.get("uart"))
+        is_set = (baudrate, bits, parity, stop) == (BAUD, 8, 0, 1)
+        return Uart(self.keeper, self._byte_us, is_wired and is_set)
 
     def _start_watchdog(self, *, timeout: int) -> Module:
         self._watchdog_us = 1000 * timeout

@@ -71,11 +71,11 @@ class Server:
         sys.stdout.write(self._unsent + reply)
         self._unsent = ""
 
-    def _sleep(self, duration_us: int) -> None:
+    def _sleep(self, duration_us: int, wake_us: int | None) -> None:
         if self._owes_boot_reply:
             self._end_boot()
         else:
-            self.keeper.pause(self.keeper.now_us + duration_us)
+            self.keeper.pause(min(self.keeper.now_us + duration_us, wake_us or NEVER_US))
 
     def _on_stop(self, burst: Burst | None) -> None:
         if self._owes_boot_reply:

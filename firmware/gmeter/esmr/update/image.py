@@ -23,8 +23,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Generator, Iterator
 
+    from ...config import Config
     from ...storage.blocks import Blocks
-    from ..config import Config
 
 _HEADER = "<4sBH4sIHBBB8sB6s"  # Table 46
 _HEADER_LEN = const(35)
@@ -106,7 +106,8 @@ class Image:
         raise UpdateError(MAC_ERROR, "the MAC is not that of this meter's FUAK")
 
     def _check_signature(self, signature_at: int) -> "Iterator[None]":
-        if not self._config.signing_key:
+        public_key = self._config.keys.get("signing_public")
+        if not public_key:
             raise UpdateError(SIGNATURE_ERROR, "the meter file has no signing_public")
         if signature_at < self._start:
             raise UpdateError(SIGNATURE_ERROR, "the image section is shorter than a signature")
@@ -116,5 +117,5 @@ class Image:
             yield
         self.digest = payload_hash.digest()
         signature = self._blocks.read(signature_at, _SIGNATURE_LEN)
-        if not (yield from p256.verify(self._config.signing_key, self.digest, signature)):
+        if not (yield from p256.verify(public_key, self.digest, signature)):
             raise UpdateError(SIGNATURE_ERROR, "the signature is not that of signing_public")

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .payload import Payload
 
 _MAX_BLOCKS = const(8 * 0xBF)  # The block status report is one record of variable length.
+_BOOT_US = const(10_000_000)
 _NEVER_US = 1 << 62
 
 
@@ -119,14 +120,30 @@ class Updater:
             state = update.ACTIVATION_FAILED if activating else update.VALIDATION_FAILED
             self._give_up(state, update.RECEIVE_ERROR, f"flash: {error}")
 
+    def may_restart(self, now_us: int) -> bool:
+        """Whether the E-meter knows, and a boot would cost no frame."""
+        fac = self._meter.dialogue.fac
+        if fac and not fac.has_said_activating:
+            return False
+        return self._meter.schedule.next_job(now_us).due_us - now_us > _BOOT_US
+
     def before_restart(self) -> None:
         """Save the state after this, and then call `switch`."""
         self._progress.awaited_slot = self._slots.sequence + 1
         if self._meter.dialogue.fac:  # The E-meter gets back the FAC that the restart cuts short.
             self._state.credit.hours_to_wait = 0
 
-    def switch(self, payload: "Payload") -> None:
-        self._slots.propose(payload.version, has_files=payload.file_count > 0)
+    def switch(self, is_saved: bool) -> bool:
+        """Return whether to restart. If flash fails, the old code goes on and reports that."""
+        payload, self.ready = self.ready, None
+        try:
+            if is_saved and payload:
+                self._slots.propose(payload.version, has_files=payload.file_count > 0)
+                return True
+        except OSError as error:
+            self._meter.log("error", part="flash", error=f"cannot switch slots: {error}")
+        self._conclude(succeeded=False)
+        return False
 
     def _start(self, data: bytes) -> None:
         if len(data) != 5:

@@ -6,7 +6,8 @@ import os
 import time
 
 from gmeter.crypto import p256
-from gmeter.crypto.gcm import Gcm, aes  # type: ignore[attr-defined]
+from gmeter.crypto.aes import make_cipher
+from gmeter.crypto.gcm import Gcm
 from gmeter.crypto.soft_aes import Aes
 from gmeter.esmr import mode9
 from gmeter.storage import files
@@ -77,7 +78,7 @@ def processor() -> None:
     ballast = [{"entry": [count]} for count in range(min(500, gc.mem_free() // 400))]
     figures = {"seal_us": _longest_us(seal_daily), "collect_us": _longest_us(gc.collect)}
     ballast.clear()
-    figures["has_cryptolib"] = aes.__name__ != Aes.__name__
+    figures["has_cryptolib"] = not isinstance(make_cipher(bytes(16)), Aes)
     print(json.dumps(figures))
 
 
@@ -112,11 +113,13 @@ def _measure(radio: "Radio", figures: "dict[str, Any]") -> None:
 def radio(settings: "dict[str, Any]") -> None:
     import board
 
-    from gmeter.hardware import make_radio
+    from gmeter.hardware import power_up
     from gmeter.radio import RadioError
+    from gmeter.radio.transceiver import make_radio
 
     figures: dict[str, Any] = {}
     try:
+        power_up(board)
         _measure(make_radio(board, settings), figures)
     except RadioError as error:
         figures["error"] = str(error)

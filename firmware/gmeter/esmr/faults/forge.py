@@ -2,14 +2,14 @@
 
 from micropython import const
 
-from ..crypto.gcm import Gcm
-from ..esmr import mode9
-from ..wmbus import frame, telegram
+from ...crypto.gcm import Gcm
+from ...wmbus import frame, telegram
+from .. import mode9
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..esmr.messages import Message
-    from ..esmr.state import State
+    from ..messages import Message
+    from ..state import State
 
 _VERSION_AT = const(6)  # In an address
 _KEY_RECORD_AT = const(23)  # In a telegram to the meter

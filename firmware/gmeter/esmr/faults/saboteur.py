@@ -2,17 +2,16 @@
 
 from micropython import const
 
-from ..esmr import update
-from ..esmr.messages import DAILY, HOURLY, Message, Transmission
-from ..esmr.schedule import Job
+from .. import update
+from ..messages import DAILY, HOURLY, Message, Transmission
+from ..schedule import Job
 from . import forge
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..esmr.meter import Meter
-    from ..esmr.update.payload import Payload
+    from ..meter import Meter
 
 RAW = "raw"
 _ON_FRAMES = ("drop", "replay", "bad-crc", "bad-tag", "wrong-key", "plain", "version", "no-fac")
@@ -160,11 +159,11 @@ class Saboteur:
         else:
             self._request(code, data, now_us)
 
-    def _on_switch(self, payload: "Payload") -> None:
-        if "fail-activation" in self.armed:
-            self._strike(self.armed["fail-activation"], None)
-        else:
-            self._switch(payload)
+    def _on_switch(self, is_saved: bool) -> bool:
+        if "fail-activation" not in self.armed:
+            return bool(self._switch(is_saved))
+        self._strike(self.armed["fail-activation"], None)
+        return True
 
     def _strike(self, fault: Fault, kind: str | None) -> int:
         """Count and log one occurrence, and return the fault's argument."""

@@ -5,8 +5,8 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
-from gmeter_host.scenario import Scenario, Step, Wait
-from gmeter_host.simulator import Event
+from .scenario import Scenario, Step, Wait
+from .simulator import Event
 
 _Item_co = TypeVar("_Item_co", covariant=True)
 
@@ -101,7 +101,7 @@ class Player(Generic[_Item_co]):
 
     def _is(self, state: str) -> bool:
         shown = self._rig.console("show")
-        return not shown["fac_open"] and (state == "idle" or is_installed(shown))
+        return not shown.get("fac_open") and (state == "idle" or is_installed(shown))
 
     def _noted(self, items: Iterator[_Item_co]) -> Iterator[_Item_co]:
         for item in items:
@@ -112,4 +112,4 @@ class Player(Generic[_Item_co]):
 
 def is_installed(shown: dict[str, Any]) -> bool:
     """Whether the console's `show` describes a meter that is bound and has a user key."""
-    return bool(shown["mode"] == "customer" and shown["encrypted"])
+    return bool(shown.get("mode") != "installation" and shown["encrypted"])

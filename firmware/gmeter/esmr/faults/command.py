@@ -2,14 +2,12 @@
 
 from micropython import const
 
-from ..esmr import messages
+from .. import messages
 from .saboteur import RAW, Fault, Saboteur
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
-
-    from ..device import Device
 
 _LAST_COUNTER = 0xFFFFFFFF
 _MAX_COUNT = const(1_000_000)
@@ -86,29 +84,29 @@ def _send_raw(saboteur: Saboteur, words: list[str]) -> None:
     saboteur.send_raw(mode, bytes.fromhex(digits))
 
 
-def _move_counter(device: "Device", fault: Fault) -> None:
-    state = device.meter.state
+def _move_counter(meter: Saboteur, fault: Fault) -> None:
+    state = meter.state
     if state.keys.gcm is None:
         raise ValueError("there is no counter without a user key")
     jumps = fault.name == "counter-jump"
     counter = state.keys.counter + fault.argument if jumps else _LAST_COUNTER - fault.argument
     state.keys.counter = min(max(counter, state.keys.counter), _LAST_COUNTER)  # Never back
     state.changed = True
-    device.meter.log("fault", name=fault.name, kind=None)
+    meter.log("fault", name=fault.name, kind=None)
 
 
-def run_fault(device: "Device", now_us: int, words: list[str]) -> dict[str, object]:
-    meter: Any = device.meter
+def run_fault(device: "Any", now_us: int, words: list[str]) -> dict[str, object]:
+    meter = device.meter
     if not isinstance(meter, Saboteur):
-        device.meter = meter = Saboteur(meter)  # type: ignore[assignment]
+        device.meter = meter = Saboteur(meter)
     name = words.pop(0) if words else None
     if name == "off" and not words:
         meter.disarm()
     elif name == RAW:
-        device.airtime.allow_test_traffic(now_us)
+        device.port.allow_test_traffic(now_us)
         _send_raw(meter, words)
     elif name in ("counter-jump", "counter-end"):
-        _move_counter(device, _parse(name, words))
+        _move_counter(meter, _parse(name, words))
     elif name in _CHOOSY or name in _BARE or name in _ARGUMENTS:
         meter.armed[name] = _parse(name, words)
     elif name:

@@ -1,0 +1,17 @@
+"""Kinds of setting, for a dialect's table."""
+
+YES_OR_NO = ("true", "false")
+NO_OR_YES = ("false", "true")
+
+
+def number(name: str, value: str, lowest: int, highest: int, step: int = 1) -> str:
+    if not (value.isdigit() and lowest <= int(value) <= highest) or int(value) % step:
+        raise ValueError(f"{name} must be {lowest} to {highest}" + ", and even" * (step - 1))
+    return str(int(value))
+
+
+def _access(name: str, value: str) -> str:
+    return value if value == "random" else number(name, value, 0, 255)
+
+
+ACCESS = ("random", _access)  # The first access number after a boot (5.9.2)

@@ -1,0 +1,160 @@
+"""A wireless meter's port: each frame from the meter to the air, and any reply back."""
+
+import gc
+import time
+
+from machine import SPI, Pin
+from micropython import const
+
+from ..wmbus import chips
+from . import RadioError, lbt
+from .airtime import Airtime
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..device import Device
+    from ..dialect import Transmission, WirelessMeter
+    from ..entropy import Entropy
+    from ..hardware import Hardware
+    from ..log import Log
+    from ..uptime import Uptime
+    from . import Radio
+
+_SPI_HZ = const(4_000_000)  # A CC1101 takes bursts at up to 6.5 MHz.
+
+
+def make_radio(board: "Any", options: "dict[str, Any]") -> "Radio":
+    bus_pins: dict[str, Any] = {
+        name: Pin(pin) for name, pin in getattr(board, "SPI_PINS", {}).items()
+    }
+    spi = SPI(board.SPI, baudrate=_SPI_HZ, polarity=0, phase=0, **bus_pins)
+    pins = {name: Pin(pin, Pin.OUT, value=1) for name, pin in board.RADIO_PINS.items()}
+    settings = dict(getattr(board, "RADIO_SETTINGS", {}))
+    settings.update(options)
+    # Only this board's driver is loaded, or even flashed.
+    driver = __import__("gmeter.radio." + board.RADIO, None, None, ("Driver",))
+    radio: Radio = driver.Driver(spi, pins, settings)
+    return radio
+
+
+class Transceiver:
+    def __init__(
+        self,
+        board: "Any",
+        options: "dict[str, Any]",
+        hardware: "Hardware",
+        uptime: "Uptime",
+        entropy: "Entropy",
+        log: "Log",
+    ) -> None:
+        self._radio = make_radio(board, options)
+        self._airtime = Airtime(shielded=options.get("shielded", False))
+        self._hardware = hardware
+        self._uptime = uptime
+        self._entropy = entropy
+        self._log = log
+        self._error: str | None = "it has not been tried"
+        self.standby = self._radio.standby
+        self.allow_test_traffic = self._airtime.allow_test_traffic
+        try:
+            if self._is_ready():
+                entropy.stir(lbt.noise(self._radio))
+        except RadioError as error:
+            self._recover(error)
+
+    def show(self, now_us: int) -> dict[str, object]:
+        return {"airtime_ms": self._airtime.used_us(now_us) // 1000, "radio_error": self._error}
+
+    def serve(self, device: "Device") -> None:
+        meter: Any = device.meter
+        now_us = self._uptime.now_us()
+        if now_us < meter.deadline_us(now_us):
+            return
+        transmission = meter.poll(now_us)
+        if transmission:
+            if device.secure(now_us, urgent=transmission.is_urgent):
+                self._send(meter, transmission)
+            else:
+                kind = transmission.message.kind
+                self._log("skipped", kind=kind, reason="the state is not saved")
+                meter.failed(transmission, now_us, may_have_left=False)
+            meter.done()
+        device.settle(self._uptime.now_us())
+
+    def _is_ready(self) -> bool:
+        """A radio that did not work is given another reset."""
+        if self._error:
+            try:
+                self._radio.reset()
+                self._error = None
+            except RadioError as error:
+                self._note(error)
+        return not self._error
+
+    def _recover(self, error: RadioError) -> None:
+        self._note(error)
+        self._is_ready()  # At once, since a stuck chip may be transmitting.
+
+    def _note(self, error: RadioError) -> None:
+        self._error = str(error)
+        self._log("error", part="radio", error=self._error)
+
+    def _send(self, meter: "WirelessMeter", transmission: "Transmission") -> None:
+        if not self._is_ready():
+            meter.failed(transmission, self._uptime.now_us(), may_have_left=False)
+            return
+        self._hardware.show_activity(True)
+        try:
+            if self._exchange(meter, transmission):
+                self._report(meter, transmission)
+        except RadioError as error:
+            self._recover(error)
+            meter.failed(transmission, self._uptime.now_us(), may_have_left=True)
+        self._hardware.show_activity(False)
+
+    def _exchange(self, meter: "WirelessMeter", transmission: "Transmission") -> bool:
+        """Send a frame and listen after it. Return False if a busy channel put it off."""
+        radio, message = self._radio, transmission.message
+        burst = (chips.encode_c if message.mode == "C" else chips.encode_t)(message.frame)
+        gc.collect()
+        if transmission.listens_first and not lbt.is_clear(radio, self._entropy):
+            deferred = meter.defer(transmission, self._uptime.now_us())
+            self._log("busy", kind=message.kind, deferred=deferred)
+            if deferred:
+                radio.standby()
+                return False
+        radio.load(burst, message.mode)
+        if transmission.at_us:
+            time.sleep_us(max(transmission.at_us - self._uptime.now_us(), 0))
+        radio.exchange(transmission.listens)
+        return True
+
+    def _report(self, meter: "WirelessMeter", transmission: "Transmission") -> None:
+        radio, message, at = self._radio, transmission.message, self._uptime.at
+        start_us, end_us = at(radio.tx_start_ticks), at(radio.tx_end_ticks)
+        meter.sent(transmission, start_us, end_us)
+        if self._airtime.add(start_us, end_us):
+            self._log("airtime", reason="over 3.6 s in an hour, which needs a shielded bench")
+        self._log(
+            "tx",
+            start_us=start_us,
+            end_us=end_us,
+            mode=message.mode,
+            frame=message.frame.hex(),
+        )
+        self._log("sent", kind=message.kind, data=message.data.hex())
+        if radio.rx_len:
+            frame = chips.decode_manchester(radio.rx_chips, radio.rx_len)
+            end_us = at(radio.rx_end_ticks)
+            self._log(
+                "rx",
+                start_us=at(radio.rx_start_ticks),
+                end_us=end_us,
+                mode="T",
+                frame=frame.hex(),
+                rssi_dbm=radio.rx_level_dbm,
+                uncertainty_us=radio.uncertainty_us,
+            )
+            meter.receive(transmission, frame, radio.rx_level_dbm, end_us)

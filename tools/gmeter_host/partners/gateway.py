@@ -1,0 +1,182 @@
+"""An OMS gateway. It can speak only in the window after one of the meter's frames."""
+
+from collections import deque
+from collections.abc import Generator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import ClassVar
+
+from gmeter_host import dialects, mbus
+from gmeter_host.emeter import REPLY_DELAY_US
+from gmeter_host.meterfile import MeterFile
+from gmeter_host.rig import PARTNER_LEVEL_DBM, SimulatedRig
+from gmeter_host.simulator import Event, Frame, Simulator
+
+from .turn import Turn
+
+_ADDRESS = mbus.Address("33445566", "XYZ", 0x0A, 0x31)
+_CC_GATEWAY = 0x84
+_BIDIRECTIONAL = 0x80
+_FCB = 0x20
+_CI_SELECT, _CI_ADJUST, _CI_ERROR = 0x53, 0x6D, 0x6E
+_HISTORIC_VALUES = b"\x30"
+_ADD_10_S = bytes([1, 10, 0, 0]) + bytes(6) + b"\x2f" * 4
+_APPLICATION_ERROR = 0x02
+_CYCLE_US = 31_000_000  # After so long without an answer, the meter has ended it.
+_NAMES = {mbus.SND_NR: "SND_NR", mbus.SND_IR: "SND_IR", mbus.RSP_UD: "RSP_UD", mbus.ACK: "ACK"}
+
+
+@dataclass(frozen=True)
+class _Ask:
+    text: str
+    c: int
+    ci: int | None = mbus.CI_TO_METER  # None asks for a fragment, as in annex N.3.4.
+    data: bytes | None = None  # Encrypted, if there is any
+
+
+_Job = Generator[_Ask, mbus.Received | None, None]
+
+
+class Gateway(SimulatedRig[Turn]):
+    orders: ClassVar = {
+        "select": "select the meter",
+        "time": "set the time",
+        "adjust": "put the clock on by 10 s",
+        "request": "request a reading",
+        "profile": "read the monthly profile",
+    }
+    installation = ("select",)
+    partner = "gateway"
+
+    def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
+        super().__init__(simulator)
+        self._meter, self._start = meter, start
+        self._mode = dialects.OMS_MODES[meter.dialect]
+        self._reader = mbus.Reader(meter.default_key)
+        self._queue: deque[str] = deque()
+        self._job: _Job | None = None  # For the first in the queue
+        self._asked_us = 0
+        self._is_selected = self._is_confirmed = False
+        self._access = seed % 256
+        self._fcb = self._counter = self._read = self._rejected = 0
+        self._reading = self._profile = "none"
+
+    @property
+    def rejected(self) -> int:
+        return self._rejected
+
+    def summary(self) -> dict[str, str]:
+        counter = f", counter {self._counter}" if self._counter else ""
+        return {
+            "Frames read": str(self._read),
+            "Frames rejected": str(self._rejected),
+            "Installed": "yes" if self._is_confirmed else "no",
+            "Encrypted": f"yes, mode {self._mode}{counter}",
+            "Last reading": self._reading,
+            "Profile": self._profile,
+            "Orders waiting": ", ".join(self._queue) or "none",
+        }
+
+    def order(self, action: str) -> None:
+        if action == "select":
+            self._is_selected = True
+        else:
+            self._queue.append(action)
+
+    def _run_to_frame(self, end_us: int, *, ahead: bool) -> Generator[Turn | Event, None, bool]:
+        frame = self.simulator.run(max(end_us - self.now_us, 0), ahead=ahead)
+        yield from self.simulator.take_events()
+        if frame is None:
+            return False
+        try:
+            link, received, text = self._hear(frame)
+        except mbus.MBusError as error:
+            self._rejected += 1
+            text = f"a frame that the gateway rejects: {error}"
+            yield Turn(frame.start_us, text, frame, is_error=True)
+            return True
+        self._read += 1
+        yield Turn(frame.start_us, text, frame)
+        flags = link.ell.cc if link.ell else received.header.configuration >> 8 if received else 0
+        if flags & _BIDIRECTIONAL and (ask := self._next_ask(link, received)):
+            telegram = self._telegram(ask, received)
+            burst = self.simulator.send(
+                mbus.add_format_a(telegram), REPLY_DELAY_US, PARTNER_LEVEL_DBM
+            )
+            yield Turn(burst.start_us, ask.text, reply=burst)
+        return True
+
+    def _hear(self, frame: Frame) -> tuple[mbus.WirelessFrame, mbus.Received | None, str]:
+        if frame.fault:
+            raise mbus.MalformedError(frame.fault)
+        link = mbus.parse_wireless(mbus.strip_frame(frame.mode, frame.data))
+        if link.c not in _NAMES or link.sender != self._meter.address:
+            raise mbus.MalformedError(f"C {link.c:02X}h from {link.sender}")
+        received, name = self._reader.read(link), _NAMES[link.c]
+        if received is None:
+            return link, None, f"{name}: a fragment"
+        header = received.header
+        status = f"  [status {header.status:02X}h]" if header.status else ""
+        if header.ci == _CI_ERROR:
+            return link, received, f"{name}: application error {received.data.hex().upper()}h"
+        if link.c == mbus.ACK:
+            return link, received, name + status
+        if header.mode != self._mode:
+            raise mbus.MalformedError(f"security mode {header.mode}, not {self._mode}")
+        if received.counter is not None:
+            if received.counter <= self._counter and link.c != mbus.RSP_UD:  # Answers are repeated.
+                raise mbus.MalformedError(f"counter {received.counter} after {self._counter}")
+            self._counter = max(self._counter, received.counter)
+        present = mbus.parse_present(received.data)
+        if present.months_m3:
+            self._profile = " ".join(map(str, present.months_m3))
+        elif present.volume_m3 is not None:
+            self._reading = str(present)
+        return link, received, f"{name}: {present}{status}"
+
+    def _next_ask(self, link: mbus.WirelessFrame, received: mbus.Received | None) -> _Ask | None:
+        is_answer = link.c in (mbus.RSP_UD, mbus.ACK)
+        if link.c == mbus.SND_IR and self._is_selected:
+            self._is_confirmed = True
+            return _Ask("CNF_IR: confirm the installation", mbus.CNF_IR)
+        if self._job and is_answer:
+            try:
+                return self._job.send(received)
+            except StopIteration:
+                self._queue.popleft()
+        elif self._job and self.now_us - self._asked_us < _CYCLE_US:
+            return None  # The answer comes in its slot.
+        self._job = self._carry_out(self._queue[0]) if self._queue else None
+        if self._job:
+            return next(self._job)
+        return _Ask("SND_NKE: end the cycle", mbus.SND_NKE) if is_answer else None
+
+    def _carry_out(self, action: str) -> _Job:
+        now = self._start + timedelta(microseconds=self.now_us, seconds=0.5)
+        ci, data = {
+            "time": (mbus.CI_TIME_SYNC, mbus.set_time(now.replace(microsecond=0))),
+            "adjust": (_CI_ADJUST, _ADD_10_S),
+            "profile": (_CI_SELECT, _HISTORIC_VALUES),
+            "request": (_CI_SELECT, b"\x10"),  # User data, after any profile
+        }[action]
+        ack = yield _Ask(f"SND_UD: {self.orders[action]}", mbus.SND_UD, ci, data)
+        if ci == _CI_SELECT or (ack and ack.header.status & _APPLICATION_ERROR):
+            whole = yield _Ask("REQ_UD2", mbus.REQ_UD2)
+            while whole is None:
+                whole = yield _Ask("REQ_UD2: the next fragment", mbus.REQ_UD2, None)
+
+    def _telegram(self, ask: _Ask, heard: mbus.Received | None) -> bytes:
+        self._asked_us, self._access = self.now_us, (self._access + 1) % 256
+        access = heard.header.access if heard and ask.c == mbus.CNF_IR else self._access
+        c, meter = ask.c, self._meter
+        if c == mbus.REQ_UD2:
+            self._fcb ^= _FCB
+            c |= self._fcb
+        if ask.ci is None:
+            ell = mbus.Ell(_CC_GATEWAY, access)
+            return bytes(mbus.WirelessFrame(c, _ADDRESS, b"", ell, meter.address))
+        mode = 0 if ask.data is None else self._mode
+        self._counter += mode in (7, 10)
+        secured = (ask.data or b"", mode, meter.default_key, self._counter)
+        level = mbus.encode_rssi(PARTNER_LEVEL_DBM)
+        return mbus.build_oms(c, _ADDRESS, meter.address, ask.ci, access, *secured, status=level)
