@@ -10,6 +10,7 @@ import pytest
 from gmeter_host import compiler, interpreter, resources
 from gmeter_host.simulator import RADIOS, simulate
 from lab import START, Lab, meter_file
+from oms_lab import EXAMPLE_TIME, OmsLab
 from running import METER_TOML
 
 # The radio, and when the E-meter answers: both ends of what EN 13757-4 allows. On a chip the
@@ -39,6 +40,16 @@ def compiled(arch, tmp_path_factory):
     main = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}
     compiler.write(compiler.compile_firmware(arch, RADIOS) | main, directory)
     return directory
+
+
+@pytest.fixture(scope="session")
+def compiled_dialects(arch, tmp_path_factory):
+    """By family, each with only what `gmeter flash` would give it."""
+    main, builds = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}, {}
+    for dialect, radios in (("oms-a", RADIOS), ("dsmr22", ())):
+        builds[dialect.split("-")[0]] = directory = tmp_path_factory.mktemp(dialect)
+        compiler.write(compiler.compile_firmware(arch, radios, dialect=dialect) | main, directory)
+    return builds
 
 
 @pytest.fixture
@@ -113,3 +124,13 @@ def meter_path(tmp_path):
     path = tmp_path / "meter.toml"
     path.write_text(METER_TOML)
     return path
+
+
+@pytest.fixture
+def oms(boot):
+    """Boot an OMS meter, with its clock at the time of the standards' examples."""
+
+    def oms(meter, start=EXAMPLE_TIME, **options):
+        return OmsLab(boot(meter, start=start, **options), meter)
+
+    return oms

@@ -106,6 +106,8 @@ class Master(SimulatedRig[Turn]):
             yield from self._control(text, _VALVE + bytes([action == "open-valve"]))
         elif action == "time" and self._last and self._last.has_clock:  # §4.5.4, note 3
             yield from self._control(text, b"")
+        elif action == "time":
+            yield Turn(self.now_us, "(The meter has no clock to set)")
         yield from self._request()
 
     def _find(self) -> _Steps:
@@ -135,6 +137,7 @@ class Master(SimulatedRig[Turn]):
         yield from self._ask("REQ_UD2", mbus.WiredFrame(mbus.REQ_UD2, self._address or 0))
 
     def _ask(self, text: str, request: mbus.WiredFrame) -> _Steps:
+        yield from self.simulator.take_events()
         burst = self.simulator.send(bytes(request), _PAUSE_US, 0)
         frame = self.simulator.run(burst.end_us + _LONGEST_FRAME_US - self.now_us)
         yield Turn(burst.start_us, text, reply=burst)
