@@ -20,7 +20,7 @@ lint: .venv/dev .venv/stubs ## Run ruff on all code, and mypy on the source
 	$(BIN)/mypy --config-file tools/stubs/mypy.ini
 
 soak: .venv/dev ## Run the long tests: a year, a million fuzzed inputs, and more
-	$(BIN)/pytest -q -n auto --dist worksteal -m soak --timeout 3600 -rP
+	$(BIN)/pytest -q -n auto --dist worksteal -m soak --timeout 3600
 
 bench: .venv/dev ## Measure speed and memory
 	@$(BIN)/python tools/benchmarks/run.py

@@ -1,27 +1,19 @@
-"""A meter in rough hands, as a state machine for Hypothesis, and what must hold all the same."""
+"""A meter in rough hands, and what must hold all the same."""
 
-from contextlib import ExitStack
+import random
 from datetime import datetime, timedelta
 
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
-
-from gmeter_host import interpreter, mbus
+from gmeter_host import mbus
 from gmeter_host.emeter import Kind
-from gmeter_host.simulator import simulate
-from lab import HOURLY, OTHER_KEY, START, Lab, meter_file
+from lab import HOURLY, OTHER_KEY, START, meter_file
 from vectors import USER_KEY
 
 # The period, and the window after each boundary (§3.1.5)
 WINDOWS = {"five-minute": (300, 0, 10), "hourly": (3600, 60, 600)}
 MOVES_BY_ITSELF = {"clock", "index", "display", "airtime_ms", "counter", "fac_open"}
 KEYS = (USER_KEY, OTHER_KEY, bytes(range(200, 216)))
-STEPS_S = st.sampled_from([-86_400, -4000, -301, -61, -7, 3, 59, 290, 3500, 90_000])
-COMMANDS = st.one_of(
-    st.tuples(st.sampled_from(["request", "link reset", "versions", "clear", "fuak"]), st.none()),
-    st.tuples(st.just("time"), STEPS_S),
-    st.tuples(st.just("key"), st.sampled_from(KEYS)),
-)
+STEPS_S = (-86_400, -4000, -301, -61, -7, 3, 59, 290, 3500, 90_000)
+COMMANDS = ("request", "link reset", "versions", "clear", "fuak", "time", "time", "key", "key")
 # In a telegram to the meter. Mode 9 does not protect the link layer, CI, access number and RSSI.
 TARGET = range(11, 19)
 CONFIGURATION_AT = 21
@@ -52,26 +44,15 @@ class Timetable:
             assert due <= set(self.reported[name]), f"a {name} frame is missing"
 
 
-class Ordeal(RuleBasedStateMachine):
-    radio = "ideal"
-    firmware = None
+class Ordeal:
+    """The seed decides everything, so a failure can be played again."""
 
-    def __init__(self):
-        super().__init__()
-        self.stack = ExitStack()
-
-    def teardown(self):
-        self.stack.close()
-
-    @initialize(seed=st.integers(0, 999), start_s=st.integers(0, 86_399))
-    def install(self, seed, start_s):
+    def __init__(self, boot, seed, **options):
+        self.noise = random.Random(seed)
+        self.choose = self.noise.choice
         meter = meter_file({"fac_credits": "unlimited"}, {"shielded": True})
-        start = START + timedelta(seconds=start_s)
-        options = {"firmware": self.firmware} if self.firmware else {}
-        running = simulate(
-            meter, interpreter.find(), seed=seed, start=start, radio=self.radio, **options
-        )
-        self.lab = Lab(self.stack.enter_context(running), meter, start, 2500).install()
+        start = START + timedelta(seconds=self.noise.randrange(86_400))
+        self.lab = boot(meter, seed=seed, start=start, **options).install()
         self.by_counter, self.by_stamp, self.highest = {}, {}, 0
         self.heard = []  # Commands that the meter has acted on
         self.asked_for = None  # The kind of frame that the console has ordered
@@ -103,9 +84,12 @@ class Ordeal(RuleBasedStateMachine):
         elif seen.kind in (Kind.FIVE_MINUTE, *HOURLY):
             self.timetable.note("hourly" if seen.kind in HOURLY else "five-minute", seen.at_s)
 
-    @invariant()
-    def no_due_frame_is_missing(self):
-        self.timetable.check(self.now_s)
+    def run(self, steps):
+        troubles = [getattr(self, name) for name in vars(Ordeal) if name.startswith("let_")]
+        for trouble in self.noise.choices(troubles, k=steps):
+            print(f"{self.now_s:.3f} s: {trouble.__name__}")  # Shown if the test fails
+            trouble()
+            self.timetable.check(self.now_s)
         assert self.lab.logged("error") == []
 
     # The tester's hands
@@ -140,9 +124,18 @@ class Ordeal(RuleBasedStateMachine):
         assert not self.asked_for
         self.open_window()  # The FAC ended just then.
 
-    def make(self, name, argument):
+    def console(self, line):
+        """A board takes a line only between exchanges."""
+        while not self.lab.simulator.execute("result = server.is_asleep"):
+            self.watch(0.02)
+        self.lab.console(line)
+
+    def other_time(self):
+        return self.clock() + timedelta(seconds=self.choose(STEPS_S))
+
+    def any_command(self):
         lab = self.lab
-        match name:
+        match self.choose(COMMANDS):
             case "request":
                 return lab.request()
             case "link reset":
@@ -152,9 +145,9 @@ class Ordeal(RuleBasedStateMachine):
             case "clear":
                 return lab.control(mbus.clear_status(0xFFFFFFFF))
             case "time":
-                return lab.time_set(self.clock() + timedelta(seconds=argument))
+                return lab.time_set(self.other_time())
             case "key":
-                return lab.key_change(argument)
+                return lab.key_change(self.choose(KEYS))
             case "fuak":
                 return lab.key_change(OTHER_KEY, key_id=1)
 
@@ -180,13 +173,11 @@ class Ordeal(RuleBasedStateMachine):
 
     # What can happen
 
-    @rule(seconds=st.sampled_from([0.004, 0.3, 3, 11, 70, 290, 620, 3700]))
-    def time_passes(self, seconds):
-        self.watch(seconds)
+    def let_time_pass(self):
+        self.watch(self.choose((0.004, 0.3, 3, 11, 70, 290, 620, 3700)))
 
-    @rule(name=st.sampled_from(list(WINDOWS)))
-    def a_frame_finds_the_channel_busy(self, name):
-        period, _, closes = WINDOWS[name]
+    def let_a_frame_find_the_channel_busy(self):
+        period, _, closes = WINDOWS[self.choose(list(WINDOWS))]
         self.watch(period - self.clock().timestamp() % period - 1)
         self.lab.simulator.busy((closes + 2) * 10**6, -60)
         before = len(self.lab.logged("busy"))
@@ -194,29 +185,26 @@ class Ordeal(RuleBasedStateMachine):
             if len(self.lab.logged("busy")) == before:
                 self.watch(closes / 20)
 
-    @rule(seconds=st.sampled_from([0.02, 2, 30]))
-    def the_channel_is_busy(self, seconds):
-        self.lab.simulator.busy(round(seconds * 1e6), -60)
+    def let_the_channel_be_busy(self):
+        self.lab.simulator.busy(self.choose((20_000, 2_000_000, 30_000_000)), -60)
 
-    @rule()
-    def the_power_fails(self):
+    def let_the_power_fail(self):
+        self.console("show")  # A cut between a frame's save and its last chip does lose it.
         self.lab.simulator.power_cut()
+        self.timetable.reported["five-minute"].append(None)  # Flash does not know the last one.
         self.restart_timetable()
 
-    @rule(step_s=STEPS_S)
-    def the_clock_steps(self, step_s):
-        self.lab.console(f"clock shift {step_s}")
+    def let_the_clock_step(self):
+        self.console(f"clock shift {self.choose(STEPS_S)}")
         self.restart_timetable()
 
-    @rule(line=st.sampled_from(["flow 0", "flow 7.5", "flow household", "status raise software"]))
-    def the_console_is_used(self, line):
-        self.lab.console(line)
+    def let_the_console_be_used(self):
+        self.console(self.choose(("flow 0", "flow 7.5", "flow household", "status raise software")))
 
-    @rule(commands=st.lists(COMMANDS, min_size=1, max_size=3))
-    def commands_arrive(self, commands):
-        for command in commands:
+    def let_commands_arrive(self):
+        for _ in range(self.choose((1, 2, 3))):
             self.open_window()
-            frame = self.make(*command)
+            frame = self.any_command()
             logged = self.deliver(frame)
             if "dropped" in logged:
                 assert "no slot left" in logged["dropped"]["reason"]
@@ -226,28 +214,24 @@ class Ordeal(RuleBasedStateMachine):
             if "clock" in logged:
                 self.restart_timetable()
 
-    @rule(command=COMMANDS)
-    def a_command_is_lost(self, command):
+    def let_a_command_be_lost(self):
         self.open_window()
-        self.lab.send(self.make(*command), rssi_dbm=-130)
+        self.lab.send(self.any_command(), rssi_dbm=-130)
         self.watch(0.1)
 
-    @precondition(lambda self: self.heard)
-    @rule(back=st.integers(1, 50))
-    def a_command_is_replayed(self, back):
-        self.open_window()
-        self.assert_changes_nothing(self.heard[-back % len(self.heard)])
+    def let_a_command_be_replayed(self):
+        if self.heard:
+            self.open_window()
+            self.assert_changes_nothing(self.choose(self.heard[-self.choose((1, 3, 99)) :]))
 
-    @rule(command=COMMANDS, place=st.integers(0, 999), bit=st.integers(0, 7))
-    def a_command_is_altered(self, command, place, bit):
+    def let_a_command_be_altered(self):
         self.open_window()
-        telegram = bytearray(mbus.strip_format_a(self.make(*command)))
-        protected = [*TARGET, *range(CONFIGURATION_AT, len(telegram))]
-        telegram[protected[place % len(protected)]] ^= 1 << bit
+        telegram = bytearray(mbus.strip_format_a(self.any_command()))
+        at = self.choose([*TARGET, *range(CONFIGURATION_AT, len(telegram))])
+        telegram[at] ^= 1 << self.noise.randrange(8)
         self.assert_changes_nothing(mbus.add_format_a(bytes(telegram)))
 
-    @rule(how=st.sampled_from([{"sealed": False}, {"key": bytes(16)}]), step_s=STEPS_S)
-    def a_command_is_forged(self, how, step_s):
+    def let_a_command_be_forged(self):
         self.open_window()
-        time = self.clock() + timedelta(seconds=step_s)
-        self.assert_changes_nothing(self.lab.time_set(time, **how))
+        how = self.choose(({"sealed": False}, {"key": bytes(16)}))
+        self.assert_changes_nothing(self.lab.time_set(self.other_time(), **how))

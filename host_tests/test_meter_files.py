@@ -4,7 +4,7 @@ import stat
 
 import pytest
 
-from gmeter_host import meterfile
+from gmeter_host import dialects, meterfile
 from gmeter_host.errors import InputError
 from running import METER_TOML, assert_refused, gmeter
 
@@ -93,8 +93,9 @@ def test_a_bad_file_gets_one_line_and_exit_2(meter_path, command):
 
 def test_host_and_firmware_allow_the_same_p2_settings(boot):
     lab = boot()
-    for name, choices in meterfile._P2_CHOICES.items():
-        assert lab.show()["settings"][name] == choices[0]
-        error = lab.simulator.console(f"set {name} wrong")["error"]
-        assert error.endswith(", ".join(choices))
-    assert set(lab.show()["settings"]) == {*meterfile._P2_CHOICES, *meterfile._P2_BYTES}
+    for name, choices in dialects.SETTINGS["p2"].items():
+        if choices is not bytes:
+            assert lab.show()["settings"][name] == choices[0]
+            error = lab.simulator.console(f"set {name} wrong")["error"]
+            assert error.endswith(", ".join(choices))
+    assert lab.show()["settings"].keys() == dialects.SETTINGS["p2"].keys()

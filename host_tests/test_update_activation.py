@@ -158,7 +158,7 @@ def test_new_code_does_not_start_until_the_state_is_saved(meter):
     assert ask(meter, update.ACTIVATE).state is State.ACTIVATING
     meter.simulator.execute(FAIL_ONE_SAVE)
 
-    assert outcome(meter) == 1 << 17
+    assert meter.until(Kind.DAILY, within_s=30).report.status == 1 << 17
     assert len(meter.logged("error")) == 1
     assert len(meter.logged("boot")) == 1  # A restart would only meet the same flash again.
     assert running_version(meter) != "2.0.0"
@@ -210,7 +210,7 @@ class Lossy:
         self.lost += loses
         return loses
 
-    def run(self, max_us):
+    def run(self, max_us, ahead):
         end_us = self.now_us + max_us
         while (frame := self._simulator.run(max(end_us - self.now_us, 0))) and self._loses():
             pass

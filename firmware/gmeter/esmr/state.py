@@ -69,8 +69,9 @@ class State:
         Reserves start small and grow, so that a run of power cuts does not add up to a big jump.
         """
         resume_s = utc_s = self.advance(now_us)
-        counters = 0
+        counters, last_boundary_s = 0, dict(self.last_boundary_s)
         if reserve:
+            last_boundary_s[FIVE_MINUTE] = -1  # That frame may yet be put off, which is not saved.
             # The next hourly frame brings the next save. A cut must not carry the clock past it.
             hour_s = utc_s - utc_s % HOUR_S
             if self.last_boundary_s[HOURLY] == hour_s or utc_s - hour_s >= 2 * INTERVAL_S:
@@ -85,7 +86,7 @@ class State:
             "drift_ppm": self.clock.drift_ppm,
             "file_flows": self.config.flows,
             "readings": self.readings.dump(),
-            "last_boundary_s": self.last_boundary_s,
+            "last_boundary_s": last_boundary_s,
             "status": self.status.dump(),
             "keys": self.keys.dump(counters),
             "binding": self.binding.dump(),

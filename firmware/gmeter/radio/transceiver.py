@@ -75,7 +75,7 @@ class Transceiver:
         transmission = meter.poll(now_us)
         if transmission:
             if device.secure(now_us, urgent=transmission.is_urgent):
-                self._send(meter, transmission)
+                self._send(device, transmission)
             else:
                 kind = transmission.message.kind
                 self._log("skipped", kind=kind, reason="the state is not saved")
@@ -101,14 +101,15 @@ class Transceiver:
         self._error = str(error)
         self._log("error", part="radio", error=self._error)
 
-    def _send(self, meter: "WirelessMeter", transmission: "Transmission") -> None:
+    def _send(self, device: "Any", transmission: "Transmission") -> None:
+        meter: WirelessMeter = device.meter
         if not self._is_ready():
             meter.failed(transmission, self._uptime.now_us(), may_have_left=False)
             return
         self._hardware.show_activity(True)
         try:
             if self._exchange(meter, transmission):
-                self._report(meter, transmission)
+                self._report(device.meter, transmission)  # A link can arm a fault in the window.
         except RadioError as error:
             self._recover(error)
             meter.failed(transmission, self._uptime.now_us(), may_have_left=True)

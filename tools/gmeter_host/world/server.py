@@ -43,6 +43,7 @@ class Server:
         self._host_us = 0
         self._owes_boot_reply = True
         self._ahead = 0  # How many more mode C frames the host need not be waited for
+        self.is_asleep = False  # Only then would a board take a console line.
         self._names: Json = {"server": self}
         exec(options.get("prelude", ""), self._names)
 
@@ -53,7 +54,7 @@ class Server:
                 self.board.boot(cause)
                 raise RuntimeError("the firmware's main.py returned")
             except Reset as reset:
-                cause, self._printed = reset.cause, ""
+                cause, self._printed, self.is_asleep = reset.cause, "", False
             if cause == "power":
                 self.board.cut_power()
                 self.flash.remount()
@@ -75,7 +76,9 @@ class Server:
         if self._owes_boot_reply:
             self._end_boot()
         else:
+            self.is_asleep = True
             self.keeper.pause(min(self.keeper.now_us + duration_us, wake_us or NEVER_US))
+            self.is_asleep = False
 
     def _on_stop(self, burst: Burst | None) -> None:
         if self._owes_boot_reply:
