@@ -41,3 +41,38 @@ def test_what_cannot_be_linked_safely_is_refused(tmp_path, source, message):
 
     with pytest.raises(InputError, match=message):
         linker.link({f"gmeter/{path.name}": path for path in tmp_path.iterdir()})
+
+
+FIELDS = """
+class Base:
+    def __init__(self):
+        self._own, self.first, self.values = 1, 2, {"key": 3}
+
+class Child(Base):
+    @property
+    def second(self):
+        return self.first + self._own
+
+class Proxy:
+    def __init__(self):
+        self._inner, self.third = Child(), 4
+
+    def __getattr__(self, name):
+        return getattr(self._inner, name)
+
+def start():
+    proxy = Proxy()
+    return proxy.first, proxy.second, proxy.third, list(proxy.values.values())
+"""
+
+
+def test_fields_get_short_names_that_never_collide(tmp_path):
+    base, _, rest = FIELDS.partition("class Proxy")
+    (tmp_path / "base.py").write_text(base)
+    (tmp_path / "app.py").write_text("from .base import Child\nclass Proxy" + rest)
+    linked = linker.link({f"gmeter/{path.name}": path for path in tmp_path.iterdir()})
+    names = {}
+    exec(linked["gmeter/app.py"], names)
+
+    assert names["start"]() == (2, 3, 4, [3])
+    assert not any(name in linked["gmeter/app.py"] for name in ("first", "second", "third"))

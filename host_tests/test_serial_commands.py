@@ -76,6 +76,25 @@ def test_flash_starts_a_meter_and_flashing_again_keeps_it(plug_in, meter_path):
     assert (board.show()["mode"], board.show()["kcc"]) == ("installation", 0)
 
 
+def test_flash_changes_the_dialect_only_when_told_to_and_copies_no_other(plug_in, meter_path):
+    board = plug_in()
+    meter_path.write_text(METER_TOML.replace("[keys]", 'dialect = "oms-d"\n[keys]'))
+    assert board.write().returncode == 0
+    assert "reading: 1.234 m3" in board.run("console", "send reading", "--watch", 2).stdout
+    assert_refused(board.run("check"), "the board is oms-d")
+
+    meter_path.write_text(METER_TOML.replace("[keys]", 'dialect = "dsmr22"\n[keys]'))
+    assert_refused(board.write(), "G4 oms", "--replace-identity")
+    assert board.write("--replace-identity").returncode == 0
+    assert board.show()["valve"] == "open"
+    flashed = {path.stem for path in board.flash.glob("slot-b/**/*.mpy")}
+    assert "dsmr" in flashed
+    assert not flashed & {"oms", "esmr_meter", "sx1276"}
+
+    board.file.write_text(board.file.read_text().replace("UART = 1", ""))
+    assert_refused(board.write(), "needs UART")
+
+
 def test_the_test_boards_watchdog_does_bite_at_the_repl(plug_in):
     board = plug_in(speed=20)
     board.write()

@@ -22,8 +22,6 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .dialect import Meter, Port
 
-_HALTED_SLEEP_MS = const(60_000)
-
 
 def _meter_class(dialect: str) -> "type[Meter]":
     """Only the meter's own dialect is loaded, or even flashed."""
@@ -65,7 +63,9 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
     except StateError as error:
         if on_trial:  # The code before it could read the state.
             raise
-        _halt(str(error), hardware, log)
+        from .halt import halt
+
+        halt(str(error), hardware, log)
         device.start_afresh(uptime.now_us(), rtc.read() * 1_000_000, None)
     state, now_us = device.meter.state, uptime.now_us()
     log(
@@ -79,20 +79,3 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
     if machine.reset_cause() == machine.WDT_RESET and rtc_s > 60 and config.dialect == "esmr5":
         device.meter.set_status(state.status.bit("watchdog"), now_us)
     return Loop(device, hardware, uptime, log)
-
-
-def _halt(reason: str, hardware: Hardware, log: Log) -> None:
-    """Send nothing and say why, until someone chooses to lose the state."""
-    error = f"{reason}. The meter has stopped, so as not to reuse a counter"
-    advice = "`factory-reset` starts it anew, unbound and without a user key"
-    hardware.show_activity(True)
-    while True:
-        log("stopped", error=error, advice=advice)
-        log.flush(hardware.terminal.can_print)
-        line = hardware.wait(_HALTED_SLEEP_MS)
-        if line and line.strip().lower() == "factory-reset":
-            log.add('{"ok": true}')
-            hardware.show_activity(False)
-            return
-        if line:
-            log.add(json.dumps({"ok": False, "error": f"{error}; {advice}"}))

@@ -28,6 +28,7 @@ ARCH = "x64"
 RADIO = "{radio}"
 SPI = 1
 RADIO_PINS = {pins}
+UART = 1
 BUTTON = (3, 0)
 LED = None
 WATCHDOG = {watchdog}

@@ -47,9 +47,13 @@ def _power_up(options, time, select, os, real_print):
     class Poll:
         def __init__(self):
             self._poll = select.poll()
-            self.register = self._poll.register
+
+        def register(self, stream, flags):
+            if not hasattr(stream, "next_us"):  # The UART leads nowhere here.
+                self._poll.register(stream, flags)
 
         def poll(self, timeout_ms):
+            timeout_ms = min(timeout_ms, 3000)  # So that a busy PC does not starve the watchdog
             started = time.ticks_us()
             ready = self._poll.poll(timeout_ms // options["speed"])
             passed_us = time.ticks_diff(time.ticks_us(), started) * options["speed"]

@@ -24,7 +24,7 @@ from gmeter_host.errors import InputError, RunError
 from gmeter_host.hardware import port, repl
 from gmeter_host.hardware import selftest as self_test
 from gmeter_host.hardware.console import BoardConsole, connected
-from gmeter_host.hardware.flash import Flasher
+from gmeter_host.hardware.flash import Flasher, code_for
 from gmeter_host.simulator import Event
 
 _BOOT_S = 20
@@ -65,9 +65,10 @@ def flash(
     )
     if meter.dialect == WIRED and not board.has_uart:
         raise InputError(f"{board.path}: a {WIRED} meter needs UART in the board file")
+    code = {} if no_code else code_for(board, meter.dialect)  # While the meter still runs
     with repl.interrupted(port_name, board) as session:
-        flasher = Flasher(session, board, meter)
-        found = flasher.prepare(replace_identity=replace_identity, with_code=not no_code)
+        flasher = Flasher(session, board, meter, code)
+        found = flasher.prepare(replace_identity=replace_identity)
         click.echo(f"{port_name}: {found}", err=True)
         if flasher.overwrites_old_code:
             click.echo("There is no room for two copies, so the old code goes first.", err=True)

@@ -52,10 +52,15 @@ def _identity():
 """
 
 
+def code_for(board: Board, dialect: str) -> dict[str, bytes]:
+    radios = [] if dialect == WIRED else [board.radio]
+    return compiler.compile_firmware(board.arch, radios, dialect=dialect)
+
+
 class Flasher:
     """The new code goes beside the old, and the switch comes last: a failure leaves a meter."""
 
-    def __init__(self, repl: Repl, board: Board, meter: MeterFile) -> None:
+    def __init__(self, repl: Repl, board: Board, meter: MeterFile, code: dict[str, bytes]) -> None:
         self._repl = repl
         self._board = board
         self._meter = meter
@@ -64,11 +69,11 @@ class Flasher:
         self._running: str | None = None
         self._sequence = 0
         self._directory = _SLOTS[0]
-        self._files: dict[str, bytes] = {}
+        self._files = code
         self.overwrites_old_code = False
 
-    def prepare(self, *, replace_identity: bool, with_code: bool) -> str:
-        """Check the board and compile, changing nothing. Return what is on it."""
+    def prepare(self, *, replace_identity: bool) -> str:
+        """Check the board, changing nothing. Return what is on it."""
         repl, board = self._repl, self._board
         build = repl.check_build(board)
         if not compiler.can_run(build.arch or "", board.arch):
@@ -82,10 +87,6 @@ class Flasher:
         if slot := repl.evaluate("(_read('slot.good') or _read('slot')).decode().split()"):
             self._sequence, self._running = int(slot[0]), slot[1]
             self._directory = _SLOTS[self._running == _SLOTS[0]]
-        if with_code:
-            dialect = self._meter.dialect
-            radios = [] if dialect == WIRED else [board.radio]
-            self._files = compiler.compile_firmware(board.arch, radios, dialect=dialect)
         self._fit()
         return f"MicroPython {'.'.join(map(str, build.version))} on {build.machine}"
 

@@ -2,7 +2,7 @@
 
 MicroPython spends some 300 bytes of heap on every module and 18 on every name, and a file system
 rounds every file up. So the modules of a *unit* are put one after the other with their imports
-resolved and their constants written out, and all names but those of classes and public members
+resolved and their constants written out, and all names but those of classes and public methods
 become short. That saves a sixth of the heap and a third of the flash. The code is not changed.
 """
 

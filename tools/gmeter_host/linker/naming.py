@@ -4,6 +4,9 @@ import ast
 
 from .symbols import Module, names_bound, short_names
 
+# The simulator stands in for a driver, and so must know these by name.
+_OPEN_PACKAGE = "radio"
+
 
 def classes(module: Module) -> list[ast.ClassDef]:
     return [node for node in module.tree.body if isinstance(node, ast.ClassDef)]
@@ -13,30 +16,31 @@ def is_private(name: str) -> bool:
     return name.startswith("_") and not name.startswith("__")
 
 
-def private_members(modules: list[Module]) -> dict[Module, dict[str, str]]:
-    """A private member is known only in its module, unless inheritance can carry it to another."""
-    bases = {
-        node: {ast.unparse(base).split(".")[-1] for base in node.bases}
-        for module in modules
-        for node in classes(module)
+def members(modules: list[Module]) -> dict[Module, dict[str, str]]:
+    """Return the new names, as each module knows them. No two members of a family share one.
+
+    A private member is known in its family, and a public field everywhere. Public methods keep
+    their names, for tracebacks.
+    """
+    families = _families(modules)
+    defined = {family: _defined(family) for family in families}
+    private = {
+        family: dict(zip(sorted(filter(is_private, names)), short_names(), strict=False))
+        for family, names in defined.items()
     }
-    own_bases = {node.name for node in bases} & set().union(*bases.values())
-    family = [
-        module
-        for module in modules
-        if any(own_bases & {node.name, *bases[node]} for node in classes(module))
-    ]
-    return {module: _members(family if module in family else [module]) for module in modules}
-
-
-def _members(modules: list[Module]) -> dict[str, str]:
-    names = set()
-    for node in _nodes(modules):
-        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
-            names.add(node.attr)
-        elif isinstance(node, ast.ClassDef):
-            names |= names_bound(*node.body)
-    return dict(zip(sorted(filter(is_private, names)), short_names(), strict=False))
+    taken = {family: set(names.values()) for family, names in private.items()}
+    # A class with `__getattr__` passes for others, so their fields must not hide behind its own.
+    proxies = [family for family in families if "__getattr__" in defined[family]]
+    fields = {}
+    for name in sorted(_fields(modules)):
+        owners = [family for family in families if name in defined[family]]
+        others = families if set(owners) & set(proxies) else owners + proxies
+        fields[name] = next(
+            short for short in short_names() if all(short not in taken[each] for each in others)
+        )
+        for family in owners:
+            taken[family].add(fields[name])
+    return {module: private[family] | fields for family in families for module in family}
 
 
 def unnamed_parameters(modules: list[Module]) -> set[str]:
@@ -44,6 +48,44 @@ def unnamed_parameters(modules: list[Module]) -> set[str]:
     nodes = _nodes(modules)
     named = {node.arg for node in nodes if isinstance(node, ast.keyword)}
     return {node.arg for node in nodes if isinstance(node, ast.arg)} - named - {"self"}
+
+
+def _families(modules: list[Module]) -> list[tuple[Module, ...]]:
+    """Group the modules between which inheritance can carry a member."""
+    families: dict[Module, tuple[Module, ...]] = {module: (module,) for module in modules}
+    homes = [(node.name, module) for module in modules for node in classes(module)]
+    for module in modules:
+        bases = {ast.unparse(base).split(".")[-1] for cls in classes(module) for base in cls.bases}
+        for name, home in homes:
+            if name in bases and families[home] != families[module]:
+                joined = families[home] + families[module]
+                families |= dict.fromkeys(joined, joined)
+    return list(dict.fromkeys(families.values()))
+
+
+def _defined(modules: tuple[Module, ...]) -> set[str]:
+    names = set()
+    for node in _nodes(list(modules)):
+        match node:
+            case ast.Attribute(value, name, ast.Store()):
+                if is_private(name) or ast.unparse(value) == "self":
+                    names.add(name)
+            case ast.ClassDef():
+                names |= names_bound(*node.body)
+    return names
+
+
+def _fields(modules: list[Module]) -> set[str]:
+    """A name that is ever called is no field: it may be a method of one of MicroPython's types."""
+    names = {name for name in _defined(tuple(modules)) if not name.startswith("_")}
+    names -= _defined(tuple(each for each in modules if each.package == _OPEN_PACKAGE))
+    for node in _nodes(modules):
+        match node:
+            case ast.Call(ast.Attribute(attr=name)) | ast.FunctionDef(name, decorator_list=[]):
+                names.discard(name)
+            case ast.Call(ast.Name("hasattr" | "getattr"), [_, ast.Constant(str(name)), *_]):
+                names.discard(name)
+    return names
 
 
 def _nodes(modules: list[Module]) -> list[ast.AST]:

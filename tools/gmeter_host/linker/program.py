@@ -31,7 +31,7 @@ class Program:
             unit = next(unit for unit, prefixes in UNITS.items() if name.startswith(prefixes))
             self._modules[name] = Module(name, ".".join(package), tree, self._units[unit])
         modules = list(self._modules.values())
-        self._members = naming.private_members(modules)
+        self._members = naming.members(modules)
         self._parameters = naming.unnamed_parameters(modules)
         self._classes = Counter(node.name for module in modules for node in naming.classes(module))
         self._linked: set[Module] = set()

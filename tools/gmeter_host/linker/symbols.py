@@ -16,6 +16,7 @@ UNITS = {
     "dsmr": ("dsmr",),
     "generic": ("generic", "crypto.cbc"),
     "generic_aes": ("crypto.soft_inverse",),
+    "halt": ("halt",),
     "soft_aes": ("crypto.soft_aes",),
     "radio.sx1276": ("radio.sx1276",),
     "radio.cc1101": ("radio.cc1101",),
