@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from .simulator import Event
 from .userfile import encoding_of
 
 _FORMAT = 1
+_MAX_BYTES = 100_000_000  # Over two years
 _MAX_LINE_LEN = 100_000
 _MAX_US = 4 * 10**15  # Over a century
 _FRAME = {"start_us": int, "end_us": int, "mode": str, "frame": bytes}
@@ -67,7 +69,11 @@ def read(path: Path) -> list[Event]:
     events: list[Event] = []
     try:
         with path.open("rb") as raw, _as_text(raw) as file:
+            size, length = os.fstat(raw.fileno()).st_size, 0  # A pipe has no size.
             while line := file.readline(_MAX_LINE_LEN):
+                length += len(line)
+                if max(size, length) > _MAX_BYTES:
+                    raise InputError(f"{path}: larger than {_MAX_BYTES:,} bytes")
                 event = _parse(line)
                 if not events and not _is_start(event):
                     break
