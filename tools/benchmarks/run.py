@@ -8,8 +8,9 @@ import time
 from pathlib import Path
 
 import round_trips
+import scaling
 import tape
-from gmeter_host import boards, compiler, interpreter, resources, scenario
+from gmeter_host import boards, compiler, dialects, interpreter, resources, scenario
 from gmeter_host.bench import Bench, Exchange, demo_meter
 from gmeter_host.scenario import Scenario, Step, UpdateOrder
 from gmeter_host.simulator import DEFAULT_START, RADIOS, Simulator, simulate
@@ -47,8 +48,9 @@ def _ratio(firmware_us: float, plain_us: float) -> str:
 
 
 def codecs() -> None:
-    figure = _ratio(*_in_micropython("codec")["send"])
-    _report("Seal, frame and encode the daily message", figure, "20 x")
+    codec = _in_micropython("codec")
+    _report("Seal, frame and encode the daily message", _ratio(*codec["send"]), "30 x")
+    _report("Decode, check and open a 177-byte block", _ratio(*codec["receive"]), "30 x")
     signature = _in_micropython("signature")
     _report("Verify a signature", _ratio(*signature["verify"]), "10 x")
     _report("  in slices", "{:.0f}, the longest {:.0f} us".format(*signature["slices"]))
@@ -56,7 +58,7 @@ def codecs() -> None:
 
 def simulation() -> None:
     for radio in RADIOS:
-        days, target = (30, "30 days in 10 s") if radio == "ideal" else (3, "")
+        days, target = (365, "a year in about a minute") if radio == "ideal" else (3, "")
         started = time.perf_counter()
         with simulate(_METER, _MICROPYTHON, seed=1, radio=radio) as simulator:
             bench = Bench(simulator, _METER, DEFAULT_START, 1)
@@ -87,10 +89,10 @@ def _copes(radio: str, cost_us: int) -> bool:
 
 def drivers() -> None:
     for radio in RADIOS[1:]:
-        with simulate(_METER, _MICROPYTHON, seed=1, radio=radio) as simulator:
-            figure = f"{_turnaround_us(simulator)} us at 150 us a transaction"
+        with simulate(_METER, _MICROPYTHON, seed=1, radio=radio, spi_call_us=250) as simulator:
+            figure = f"{_turnaround_us(simulator)} us at 250 us a transaction"
         _report(f"Turnaround, {radio}", figure, "2000 us")
-        cost_us = 150
+        cost_us = 225
         while _copes(radio, cost_us + 25):
             cost_us += 25
         _report(f"Highest transaction cost, {radio}", f"{cost_us} us", "250 us")
@@ -120,14 +122,30 @@ def memory() -> None:
         live = recording.replay(512)
     figure = f"{live[0] / 1024:.0f} KiB after boot, {max(live) / 1024:.0f} KiB in an update"
     _report(f"Live heap, {64 if recording.is_64_bit else 32} bits", figure)
-    for board in boards.shipped():
-        size = sum(map(len, compiler.compile_firmware(board.arch, [board.radio]).values()))
-        _report(f"Code for {board.name}", f"{size / 1024:.0f} KiB")
+    for arch in sorted({board.arch for board in boards.shipped()} | {"x64"}):
+        sizes = {}
+        for dialect in (dialects.ESMR, "oms-b", dialects.WIRED):
+            radios = [] if dialect == dialects.WIRED else ["sx1276"]
+            files = compiler.compile_firmware(arch, radios, dialect=dialect)
+            sizes[dialects.family(dialect)] = sum(map(len, files.values())) / 1024
+        _report(
+            f"Code, {arch}", ", ".join(f"{name} {size:.0f} KiB" for name, size in sizes.items())
+        )
+
+
+def growth() -> None:
+    for name, (time_ratio, memory_ratio) in scaling.ratios(_MICROPYTHON):
+        figure = f"{time_ratio:.1f} x the time" + (
+            f", {memory_ratio:.1f} x the memory" if memory_ratio else ""
+        )
+        _report(f"Ten times {name}", figure, "10 x")
 
 
 if __name__ == "__main__":
     if not _MICROPYTHON.is_micropython:
         sys.exit("The benchmarks need MicroPython.")
-    parts = {part.__name__: part for part in (codecs, simulation, drivers, transfer, memory)}
+    parts = {
+        part.__name__: part for part in (codecs, simulation, drivers, transfer, memory, growth)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -23,6 +23,19 @@ _THREE_OF_SIX = b"\x16\x0d\x0e\x0b\x1c\x19\x1a\x13\x2c\x25\x26\x23\x34\x31\x32\x
 _GCM = Gcm(_KEY)
 _AES = aes(_KEY, 1)
 _HASH_KEY = int.from_bytes(_AES.encrypt(bytes(16)), "big")
+_BLOCK = b"\x0d\xfd\xf7\x32\xb3\x00\x00" + bytes(range(177))  # Block 0, in its record
+
+
+def _downlink_chips(data: bytes) -> bytearray:
+    transport = mode9.seal(_GCM, _SHORT_ID, "spec", b"\x5b" + _SHORT_ID + b"\x01\x1e", 8, data)
+    pairs = [
+        sum([(1 if byte >> bit & 1 else 2) << 2 * bit for bit in range(8)]).to_bytes(2, "big")
+        for byte in frame.to_format_a(telegram.build(telegram.SND_UD2, _ADDRESS, None, transport))
+    ]
+    return bytearray(b"".join(pairs))
+
+
+_CHIPS = _downlink_chips(_BLOCK)
 
 
 def firmware_send() -> bytes:
@@ -77,6 +90,33 @@ def plain_send() -> bytes:
     return bytes(burst)
 
 
+def firmware_receive() -> bytes:
+    link = telegram.Link(frame.from_format_a(chips.decode_manchester(_CHIPS, len(_CHIPS))))
+    header = telegram.LongHeader(link.transport)
+    return mode9.unseal(_GCM, _SHORT_ID, "spec", header.head, header.body)[1]
+
+
+def plain_receive() -> bytes:
+    received = bytearray()
+    for at in range(0, len(_CHIPS), 2):
+        pairs, byte = _CHIPS[at] << 8 | _CHIPS[at + 1], 0
+        for shift in range(14, -2, -2):
+            if pairs >> shift & 3 not in (1, 2):
+                raise ValueError("not Manchester code")
+            byte = byte << 1 | pairs >> shift & 1
+        received.append(byte)
+    whole = b""
+    for block in [received[:12]] + [received[at : at + 18] for at in range(12, len(received), 18)]:
+        if _plain_crc(bytes(block[:-2])) != block[-2:]:
+            raise ValueError("bad CRC")
+        whole += block[:-2]
+    header = telegram.LongHeader(telegram.Link(whole).transport)
+    iv, cipher = _SHORT_ID + header.body[2:6], header.body[6:-12]
+    if _plain_tag(iv, bytes((0x01, 0x29, 0, len(cipher))), cipher) != header.body[-12:]:
+        raise ValueError("bad tag")
+    return _plain_crypt(iv, cipher)
+
+
 def mean_us(function: "Callable[[], object]", repeats: int) -> float:
     """The best of five rounds, each with the collection of its garbage."""
     rounds = []
@@ -91,6 +131,8 @@ def mean_us(function: "Callable[[], object]", repeats: int) -> float:
 
 
 def main() -> None:
-    if firmware_send() != plain_send():
+    if firmware_send() != plain_send() or not firmware_receive() == plain_receive() == _BLOCK:
         raise AssertionError("the baseline gives other bytes than the firmware")
-    print(json.dumps({"send": [mean_us(firmware_send, 1000), mean_us(plain_send, 30)]}))
+    send = [mean_us(firmware_send, 1000), mean_us(plain_send, 30)]
+    receive = [mean_us(firmware_receive, 1000), mean_us(plain_receive, 30)]
+    print(json.dumps({"send": send, "receive": receive}))

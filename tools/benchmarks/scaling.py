@@ -1,0 +1,124 @@
+"""How time and memory grow from an input of the usual size to one of ten times that."""
+
+import json
+import tempfile
+import timeit
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from gmeter_host import image, report, scenario, trace
+from gmeter_host.bench import Bench, demo_meter
+from gmeter_host.check.judge import judge
+from gmeter_host.decode import Decoder, output
+from gmeter_host.image import files as image_files
+from gmeter_host.image import report as image_report
+from gmeter_host.interpreter import Interpreter
+from gmeter_host.scenario import Scenario, Step, UpdateOrder
+from gmeter_host.simulator import DEFAULT_START, simulate
+from gmeter_host.vendor import Vendor
+
+_Work = Callable[[], object]
+_HOUR_US = 3_600_000_000
+_METER = demo_meter(1)
+
+
+def _cost(work: _Work) -> tuple[float, int]:
+    """Return the best of three times, and the peak of what Python allocates."""
+    seconds = min(timeit.repeat(work, number=1, repeat=3))
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
+
+
+def _scenario(directory: Path, steps: int) -> _Work:
+    path = directory / "scenario.toml"
+    path.write_text('[[step]]\nafter = "5m"\nconsole = "send hourly"\n' * steps)
+    return lambda: scenario.load(str(path))
+
+
+def _trace(directory: Path, micropython: Interpreter, days: int) -> Path:
+    path = directory / f"{days}.jsonl"
+    if not path.exists():
+        with simulate(_METER, micropython, seed=1) as simulator:
+            bench = Bench(simulator, _METER, DEFAULT_START, 1)
+            events = [trace.start_event(_METER.meter["equipment_id"], DEFAULT_START)]
+            happenings = bench.play(scenario.load("demo"), 24 * days * _HOUR_US)
+            events += [each for each in happenings if isinstance(each, dict)]
+        path.write_text("".join(json.dumps(event) + "\n" for event in events))
+    return path
+
+
+def _check(path: Path) -> _Work:
+    def work() -> None:
+        events = trace.read(path)
+        page = path.with_suffix(".html")
+        report.write(page, events, verdicts=judge(events), keys=[_METER.default_key])
+
+    return work
+
+
+def _decode(path: Path) -> _Work:
+    def work() -> None:
+        decoder = Decoder([_METER.default_key], "spec", [])
+        with path.open() as lines:
+            for line in lines:
+                for decoded in decoder.decode_line(line):
+                    output.as_json(decoded, 1)
+
+    return work
+
+
+def _image(directory: Path, size: int) -> _Work:
+    def work() -> None:
+        vendor, path = Vendor(1), directory / "image.bin"
+        path.write_bytes(vendor.image(UpdateOrder(size=size), _METER.address, bytes(16), None, 0))
+        point = image.public_point(vendor.key)
+        list(image_report.check(image_files.read(path), _METER.address, bytes(16), point))
+
+    return work
+
+
+def _update(micropython: Interpreter, size: int) -> float:
+    step = Step(_HOUR_US // 2, "e_meter", "update", "", UpdateOrder(size=size))
+    script = Scenario("", 3, installs=True, steps=(step,))
+    meter = Vendor(1).equip(_METER, script)
+    with simulate(meter, micropython, seed=1) as simulator:
+        bench = Bench(simulator, meter, DEFAULT_START, 1)
+        seconds = timeit.timeit(lambda: list(bench.play(script, 3 * _HOUR_US)), number=1)
+    if not (bench.e_meter.update and bench.e_meter.update.succeeded):
+        raise RuntimeError(f"the update of {size} bytes has failed")
+    return seconds
+
+
+def _console(micropython: Interpreter, length: int) -> float:
+    line = "fault raw " + "5a " * (length // 4)
+    with simulate(_METER, micropython, seed=1) as simulator:
+        return min(timeit.repeat(lambda: simulator.console(line.ljust(length)), number=100))
+
+
+def ratios(micropython: Interpreter) -> Iterator[tuple[str, tuple[float, float | None]]]:
+    """The firmware's own memory is not measured here: the heap budget covers it."""
+    with tempfile.TemporaryDirectory() as name:
+        at = Path(name)
+        cases: dict[str, Callable[[int], _Work]] = {
+            "a scenario of 200 steps": lambda times: _scenario(at, 200 * times),
+            "a trace of 3 days, for check": lambda times: _check(
+                _trace(at, micropython, 3 * times)
+            ),
+            "the same, for decode": lambda times: _decode(_trace(at, micropython, 3 * times)),
+            "an image of 60 kB, on the host": lambda times: _image(at, 60_000 * times),
+        }
+        for title, make in cases.items():
+            usual, tenfold = _cost(make(1)), _cost(make(10))
+            yield title, (tenfold[0] / usual[0], tenfold[1] / usual[1])
+    yield "an update of 26 kB", (_update(micropython, 260_000) / _update(micropython, 26_000), None)
+    yield (
+        "a console line of 100 characters",
+        (
+            _console(micropython, 1000) / _console(micropython, 100),
+            None,
+        ),
+    )
