@@ -20,7 +20,8 @@ from gmeter_host.vendor import Vendor
 
 _Work = Callable[[], object]
 _HOUR_US = 3_600_000_000
-_METER = demo_meter(1)
+_DEMO = scenario.load("demo")
+_METER = Vendor(1).equip(demo_meter(1), _DEMO)
 
 
 def _cost(work: _Work) -> tuple[float, int]:
@@ -45,7 +46,7 @@ def _trace(directory: Path, micropython: Interpreter, days: int) -> Path:
         with simulate(_METER, micropython, seed=1) as simulator:
             bench = Bench(simulator, _METER, DEFAULT_START, 1)
             events = [trace.start_event(_METER.meter["equipment_id"], DEFAULT_START)]
-            happenings = bench.play(scenario.load("demo"), 24 * days * _HOUR_US)
+            happenings = bench.play(_DEMO, 24 * days * _HOUR_US)
             events += [each for each in happenings if isinstance(each, dict)]
         path.write_text("".join(json.dumps(event) + "\n" for event in events))
     return path
@@ -84,9 +85,8 @@ def _image(directory: Path, size: int) -> _Work:
 def _update(micropython: Interpreter, size: int) -> float:
     step = Step(_HOUR_US // 2, "e_meter", "update", "", UpdateOrder(size=size))
     script = Scenario("", 3, installs=True, steps=(step,))
-    meter = Vendor(1).equip(_METER, script)
-    with simulate(meter, micropython, seed=1) as simulator:
-        bench = Bench(simulator, meter, DEFAULT_START, 1)
+    with simulate(_METER, micropython, seed=1) as simulator:
+        bench = Bench(simulator, _METER, DEFAULT_START, 1)
         seconds = timeit.timeit(lambda: list(bench.play(script, 3 * _HOUR_US)), number=1)
     if not (bench.e_meter.update and bench.e_meter.update.succeeded):
         raise RuntimeError(f"the update of {size} bytes has failed")
