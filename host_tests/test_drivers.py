@@ -276,3 +276,21 @@ def test_radio_noise_makes_up_for_a_random_generator_that_repeats(boot, radio):
         return boot(radio=radio, seed=seed, prelude=prelude).next().start_us
 
     assert len({first_frame_at(seed) for seed in range(3)}) == 3
+
+
+COUNT_RESETS = """
+radio, resets = server.board.names["loop"]._device.port._radio, []
+def reset(reset=radio.reset):
+    resets.append(server.keeper.now_us)
+    reset()
+radio.reset = reset
+"""
+
+
+def test_the_chip_is_calibrated_again_about_every_hour(boot, radio):
+    lab = boot(radio=radio).install()
+    lab.simulator.execute(COUNT_RESETS)
+
+    assert len(lab.watch(200 * MINUTE, Kind.FIVE_MINUTE)) == 40
+    assert lab.simulator.execute("result = len(resets)") == 3
+    assert (lab.logged("error"), lab.show()["radio_error"]) == ([], None)

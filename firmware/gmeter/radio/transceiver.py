@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from . import Radio
 
 _SPI_HZ = const(4_000_000)  # A CC1101 takes bursts at up to 6.5 MHz.
+_CALIBRATION_US = 3_600_000_000  # Both chips calibrate at a reset, and drift with temperature.
+_RESET_US = const(1_000_000)  # The time there must be for one
 
 
 def make_radio(board: "Any", options: "dict[str, Any]") -> "Radio":
@@ -56,6 +58,7 @@ class Transceiver:
         self._entropy = entropy
         self._log = log
         self._error: str | None = "it has not been tried"
+        self._calibrate_us = _CALIBRATION_US
         self.standby = self._radio.standby
         self.allow_test_traffic = self._airtime.allow_test_traffic
         try:
@@ -82,6 +85,10 @@ class Transceiver:
                 meter.failed(transmission, now_us, may_have_left=False)
             meter.done()
         device.settle(self._uptime.now_us())
+        if self._calibrate_us < now_us < meter.deadline_us(now_us) - _RESET_US:
+            self._calibrate_us = now_us + _CALIBRATION_US
+            self._error = "it needs calibrating"
+            self._is_ready()
 
     def _is_ready(self) -> bool:
         """A radio that did not work is given another reset."""
