@@ -253,6 +253,17 @@ def test_4_2_1_a_replay_is_discarded_and_reported_also_after_a_cut(bus):
     assert wire.status() == 0
 
 
+def test_4_2_1_answers_a_second_apart_have_rising_times_also_after_a_time_set(bus):
+    wire, times = bus(clock=True), [EXAMPLE_TIME]
+    wire.set_key(KEY)
+    wire.control(b"", 4, EXAMPLE_TIME)
+    for _ in range(5):
+        times.append(wire.present().time)
+        wire.simulator.run(650_000)
+
+    assert times == sorted(set(times))
+
+
 def test_4_2_2_mode_5_takes_a_replay_and_ignores_any_time(bus):
     wire = bus()
     wire.ask(example(6))

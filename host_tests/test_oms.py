@@ -76,6 +76,8 @@ def test_spacing_and_interval_are_settings_and_nothing_moves_a_synchronous_frame
     lab = oms(oms_meter("oms-b", spacing="fixed", interval_s=900))
     first = lab.next()
     lab.console("set interval_s 20")
+    lab.ask(lab.request())
+    lab.watch(MINUTE)  # Its fourth slot falls on a synchronous frame.
     for _ in range(30):  # Requests, extra frames and clock steps
         lab.ask(lab.request())
         lab.console("clock shift 7")

@@ -8,7 +8,7 @@ import pytest
 from examples import application_data, examples, frames
 from gmeter_host import mbus
 from lab import DAY, MINUTE, OTHER_KEY
-from oms_lab import CI_ADJUST, CI_SELECT, PROFILES, adjust, oms_meter
+from oms_lab import CI_ADJUST, CI_SELECT, GATEWAY, PROFILES, adjust, oms_meter
 
 NEW_TIME = datetime(2012, 2, 29, 10, tzinfo=UTC)
 # January to December 2012, in annex N.3.1
@@ -156,7 +156,9 @@ def test_table_p_11_and_n_8_adjust_the_clock_or_are_out_of_range(oms):
     lab.watch(2 * MINUTE)
     lab.console("set max_adjust_s 60")
     lab.window()
-    assert lab.error_after(frames("N.8")[0]) == 0x15
+    ack = lab.ask(frames("N.8")[0])
+    assert ack.link.payload[1:] == mbus.strip_format_a(frames("N.8")[1])[-4:]
+    assert lab.logged("refused")[0]["error"] == 0x15
 
     lab = oms(water_meter("oms-a", "HYD", "ELSTR009275224408", 0x29, key=key))
     lab.next()
@@ -220,7 +222,7 @@ def test_e_7_the_same_fcb_gets_the_same_fragment_again(lab):
     lab.ask(lab.request())
 
     def fragment_request(fcb):
-        link = mbus.WirelessFrame(0x5B | fcb, lab.address, b"", mbus.Ell(0x84, 9), lab.address)
+        link = mbus.WirelessFrame(0x5B | fcb, GATEWAY, b"", mbus.Ell(0x84, 9), lab.address)
         return mbus.add_format_a(bytes(link))
 
     second = lab.ask(fragment_request(lab.fcb ^ 0x20))
@@ -233,7 +235,7 @@ def test_e_7_the_same_fcb_gets_the_same_fragment_again(lab):
     assert lab.ask(lab.request()).present.months_m3 == ()
 
 
-@pytest.mark.parametrize(("length", "count"), [(40, 6), (100, 2), (240, 1)])
+@pytest.mark.parametrize(("length", "count"), [(40, 6), (100, 2), (106, 2), (123, 1)])
 def test_fragment_length_is_a_setting(oms, length, count):
     lab = oms(oms_meter("oms-b", fragment_length=length))
     lab.next()
@@ -261,3 +263,33 @@ def test_an_index_that_was_set_back_gives_a_profile_of_absolute_values(oms):
     lab.window()
 
     assert lab.profile()[-1].present.months_m3[-2:] == (Decimal("28504.27"), Decimal(5))
+
+
+def test_a_clock_that_is_set_back_over_new_year_keeps_the_months(oms):
+    meter = oms_meter("oms-b", meter={"flow": "0.6"})
+    lab = oms(meter, start=datetime(2025, 12, 31, 23, 55, tzinfo=UTC))
+    lab.window()
+    in_2025 = lab.profile()[-1].present.months_m3
+    lab.watch(10 * MINUTE)
+    lab.window()
+    in_2026 = lab.profile()[-1].present.months_m3
+    lab.ask(lab.command(CI_ADJUST, adjust(-20 * MINUTE)))
+    assert lab.profile()[-1].present.months_m3 == in_2025
+
+    lab.watch(20 * MINUTE)
+    lab.window()
+    assert lab.profile()[-1].present.months_m3[:-1] == in_2026[:-1] == in_2025[1:]
+
+
+def test_a_cycle_and_its_error_belong_to_one_gateway(lab):
+    other = mbus.Address("99999999", "XYZ", 1, 0x31)
+    ask, end = [
+        mbus.add_format_a(mbus.build_oms(c, other, lab.address, mbus.CI_TO_METER, 99))
+        for c in (mbus.REQ_UD2, mbus.SND_NKE)
+    ]
+    ack = lab.ask(lab.command(CI_SELECT, b"\xa0"))
+    assert [lab.ask(frame).frame for frame in (ask, end)] == [ack.frame] * 2
+
+    lab.ask(lab.frame(mbus.SND_NKE))
+    lab.window()
+    assert lab.ask(ask).present.volume_m3 == Decimal("28504.27")

@@ -62,10 +62,13 @@ def test_flash_starts_a_meter_and_flashing_again_keeps_it(plug_in, meter_path):
     log = install(board)
     assert "CNF_IR in mode T" in log
     assert "response: 1.234 m3 at" in log
+    board.run("console", "clock set 2020-01-01T00:00:00Z")
     before = board.show()
 
     assert board.write().returncode == 0
     after = board.show()
+    assert after["clock"] > "2026"
+    assert float(after["index"]) - float(before["index"]) < 1  # Not that of the years between
     assert (after["mode"], after["kcc"], after["status_bits"]) == ("customer", 1, ["binding"])
     assert after["counter"] >= before["counter"] > 0
     assert board.boots == ["power", "hard", "hard"]

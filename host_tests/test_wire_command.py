@@ -1,7 +1,6 @@
 """`gmeter wire`, judged by a master that we did not write: pyMeterBus."""
 
 import json
-import signal
 import subprocess
 import time
 from contextlib import contextmanager
@@ -94,7 +93,9 @@ def test_masters_come_and_go_and_the_console_state_and_trace_work(wired_path, tm
         clock = datetime.fromisoformat(shown["clock"])
         assert (before - clock).total_seconds() < 2
         assert clock <= after
-        process.send_signal(signal.SIGINT)
+        assert console("clock set 2009-05-28T08:14:00Z")["ok"]
+        assert console("flow 0.001")["ok"]  # Years of that would show.
+        process.terminate()
         process.wait()
 
     decoded = json_lines(gmeter("decode", "--json", tmp_path / "t.jsonl").stdout)

@@ -81,7 +81,7 @@ def _set_key(slave: "Slave", wrapped: bytes) -> None:
     """The wrap has no tag, so under another default key the meter takes a key that nobody has."""
     state = slave.state
     state.user_key = cbc.decrypt(state.config.keys["default"], cbc.ZEROS, bytes(reversed(wrapped)))
-    state.master_s, state.saw_replay = -1, False  # §4.2.1
+    state.master_s, state.latest_s, state.saw_replay = -1, -1, False  # §4.2.1
     state.status.clear(_CLEARED_BY_A_KEY)
     state.changed = True
     slave.log("command", kind="key change", data="", repeated=False)
@@ -102,6 +102,8 @@ def _control(slave: "Slave", found: dict[bytes, bytes], mode: int, now_us: int) 
     state, valve = slave.state, found.get(_VALVE_CONTROL)
     if CLOCK_TIME in found and state.has("clock"):  # Without one, any time is ignored (§4.2.2).
         _set_time(slave, dates.decode(found[CLOCK_TIME]), mode, now_us)
+    elif valve is None:
+        raise FrameError("a time set, but the meter has no clock")
     data = b"".join([header + value for header, value in sorted(found.items())])
     slave.log("command", kind="control" if valve else "time set", data=data.hex(), repeated=False)
     if valve is None:
@@ -121,7 +123,7 @@ def _set_time(slave: "Slave", utc_s: int, mode: int, now_us: int) -> None:
             state.saw_replay = True
             slave.set_status(CLOCK_SYNC, now_us)
             raise FrameError("a replay: its time is not after that of the last command")
-        state.master_s = utc_s
+        state.master_s = state.latest_s = utc_s
     if abs(slave.set_clock(utc_s * 1_000_000, now_us)) > _MAX_CLOCK_ERROR_S:
         slave.set_status(CLOCK_SYNC, now_us)
     elif not state.saw_replay:  # Table 17: only a new key clears what a replay has set.

@@ -37,9 +37,10 @@ def response(state: "SlaveState", access: int, utc_s: int, data: bytes) -> bytes
     """Return `data` after its fixed header (table 16), and encrypted if there is a user key."""
     mode, config = state.security_mode, state.config
     if mode == 4:
-        # §4.2.1: even within the same second, the answer to a time set must be later than it.
-        time = dates.encode(utc_s + (utc_s == state.master_s))
-        data = modes.encrypt(state.user_key, ZEROS, CLOCK_TIME + time + data)
+        # §4.2.1: the answer to a time set must be later than it, and each answer than the last.
+        state.latest_s = utc_s + (0 <= state.latest_s - utc_s <= 1)
+        data = CLOCK_TIME + dates.encode(state.latest_s) + data
+        data = modes.encrypt(state.user_key, ZEROS, data)
     elif mode == 5:
         iv = modes.mode_5_iv(config.address, access)
         data = modes.encrypt(state.user_key, iv, modes.CHECK_BYTES + data)

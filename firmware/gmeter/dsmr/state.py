@@ -37,7 +37,8 @@ class SlaveState(BasicState):
         super().__init__(config, now_us, utc_s)
         self.horizon_s = 10  # The master can ask at any time, and must not wait for flash.
         self.user_key = NO_KEY
-        self.master_s = -1  # The time in its last mode 4 command
+        self.master_s = -1  # The time in its last mode 4 command,
+        self.latest_s = -1  # and in the last frame either way
         self.saw_replay = False
 
     def has(self, feature: str) -> bool:

@@ -58,7 +58,6 @@ class Answer:
     def _cut(self, message: bytes, security: "Security") -> None:
         mac_key = security.mac_key(self._counter)
         room = self.fragment_len - _LINK_LEN - link.LONG_ELL_LEN
-        if self.fragment_len and len(message) > room:
+        self._pieces = [afl.whole(message, mac_key, self._counter)]
+        if self.fragment_len and len(self._pieces[0]) > room:
             self._pieces = afl.fragments(message, mac_key, self._counter, room)
-        else:
-            self._pieces = [afl.whole(message, mac_key, self._counter)]

@@ -27,6 +27,7 @@ class Dialogue:
         self._meter = meter
         self._commands = Commands(meter)
         self._slots_left = 0
+        self._gateway = b""  # The one that the cycle, and any error, belongs to
         self.answer: Answer | None = None  # While a cycle is open
         self.slot_us = 0
 
@@ -49,6 +50,10 @@ class Dialogue:
         request = Request(frame, meter.state.config.address)
         if request.c_field == telegram.CNF_IR and not meter.is_installing:
             raise FrameError("CNF_IR, but the meter has not asked for one")
+        if request.c_field != telegram.CNF_IR and request.sender != self._gateway:
+            if self.answer:
+                raise FrameError("another gateway has the access cycle")
+            self._gateway, self._commands.error = request.sender, 0
         if request.kind != "command":
             meter.log("command", kind=request.kind, data="", repeated=False)
         if request.c_field == telegram.CNF_IR:

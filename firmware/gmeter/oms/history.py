@@ -27,12 +27,13 @@ class History:
         """A new meter has the past that its flow would have given it, from an index of 0."""
         self._register = register
         self.month = _month_at(utc_s)  # That of the last value
-        starts = [start_of(self.month - back) for back in range(MONTHS - 1, -1, -1)]
+        # One more than is sent, for a clock that is set back into the month before.
+        starts = [start_of(self.month - back) for back in range(MONTHS, -1, -1)]
         self.values = [register.value(at_s) if register.total(at_s) > 0 else 0 for at_s in starts]
 
     @property
     def at_new_year(self) -> int:
-        return self.values[MONTHS - 1 - self.month % 12]
+        return self.values[MONTHS - self.month % 12]
 
     def advance(self, utc_s: int) -> None:
         while self.month < _LAST_MONTH and start_of(self.month + 1) <= utc_s:
@@ -40,7 +41,15 @@ class History:
             self.values = self.values[1:] + [self._register.value(start_of(self.month))]
 
     def jump(self, utc_s: int) -> None:
-        """Months that a clock skips get the index as it is. One set back renames the values."""
-        skipped = min(max(_month_at(utc_s) - self.month, 0), MONTHS)
-        self.values = self.values[skipped:] + [self._register.value(utc_s)] * skipped
-        self.month = _month_at(utc_s)
+        """Months that the clock skips get the index as it is, and those it undoes are dropped.
+
+        A clock that goes back over a year was plain wrong, so the values only get other dates.
+        """
+        step, values = _month_at(utc_s) - self.month, self.values
+        if step > 0:
+            self.values = (values + [self._register.value(utc_s)] * min(step, len(values)))[
+                -len(values) :
+            ]
+        elif step >= -MONTHS:
+            self.values = (values[:1] * -step + values)[: len(values)]
+        self.month += step

@@ -42,6 +42,7 @@ class Datagram:
         self.frame = frame
         self.at_us = at_us
         self.listens = True
+        self.is_synchronous = False
 
 
 class OmsMeter(BasicMeter):
@@ -119,7 +120,7 @@ class OmsMeter(BasicMeter):
 
     def sent(self, datagram: Datagram, start_us: int, end_us: int) -> None:
         self._offer_us = start_us
-        if datagram.at_us == self._last_us:  # A receiver counts from when it really began.
+        if datagram.is_synchronous:  # A receiver counts from when it really began.
             self._last_us = start_us
 
     def failed(self, datagram: Datagram, now_us: int, *, may_have_left: bool) -> None:
@@ -165,7 +166,9 @@ class OmsMeter(BasicMeter):
 
     def _is_exhausted(self, kind: str) -> bool:
         if self.state.exhausted:
-            self.log("skipped", kind=kind, reason="the counter is used up: change the key")
+            self.log(
+                "skipped", kind=kind, reason="the counter is used up: it takes a new key and state"
+            )
         return self.state.exhausted
 
     def _unsolicited(self, kind: str, cc_field: int, now_us: int, at_us: int) -> Datagram | None:
@@ -190,5 +193,5 @@ class OmsMeter(BasicMeter):
         payload = ell + afl.whole(message, self.security.mac_key(counter), counter)
         frame = link.build(c_field, config.address, payload, mode)
         datagram = Datagram(kind, mode, data, frame, at_us)
-        datagram.listens = listens
+        datagram.listens, datagram.is_synchronous = listens, bool(cc_field & link.SYNCHRONOUS)
         return datagram

@@ -48,14 +48,14 @@ def reading(state: "OmsState", utc_s: int) -> bytes:
 
 
 def profile(state: "OmsState", utc_s: int) -> bytes:
-    vif, history = state.config.vif, state.history
+    vif, history, values = state.config.vif, state.history, state.history.values[-MONTHS:]
     return b"".join(
         (
             _present(state, utc_s) + b"\x02\x6c" + _date(utc_s),
             _volume(b"\x4c", vif, history.at_new_year),
             b"\x82\x04\x6c" + _date(start_of(history.month - MONTHS + 1)),
-            _volume(b"\x8c\x04", vif, history.values[0]),
-            bytes((0x8D, 0x04, vif | 0x80, 0x1F)) + records.variable(_series(history.values)),
+            _volume(b"\x8c\x04", vif, values[0]),
+            bytes((0x8D, 0x04, vif | 0x80, 0x1F)) + records.variable(_series(values)),
             _error_flags(state.status.word),
         )
     )

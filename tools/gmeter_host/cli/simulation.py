@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import click
 from rich.console import Console
@@ -277,12 +276,12 @@ def wire(file: Path, state: Path | None, trace_path: Path | None, logs: bool) ->
     outputs.check(trace=trace_path)
     stop, start = threading.Event(), datetime.now(UTC).replace(microsecond=0)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stop.set())
-    # A pty has no baud rate, and the PC's clock has run on since any earlier start.
-    world: dict[str, Any] = {"byte_us": 0, "rtc_s": utc.seconds_since_2000(start)}
-    seed = int.from_bytes(os.urandom(4))
+        if signal.getsignal(number) is not signal.SIG_IGN:  # As under nohup
+            signal.signal(number, lambda *_: stop.set())
+    seed, found = int.from_bytes(os.urandom(4)), _find_interpreter()
     with (
-        simulate(meter, _find_interpreter(), seed=seed, state=state, **world) as simulator,
+        # A pty has no baud rate.
+        simulate(meter, found, seed=seed, start=start, state=state, byte_us=0) as simulator,
         trace.recording(trace_path, meter.meter["equipment_id"], start) as record,
         pty.opened() as ends,
     ):

@@ -114,9 +114,11 @@ class Flasher:
         )
 
     def set_clock_and_start(self) -> None:
+        """A meter with a state has its own time, and would count a step as consumption."""
         now = datetime.now(UTC)
         fields = (now.year, now.month, now.day, now.isoweekday(), now.hour, now.minute, now.second)
-        self._repl.run(f"import machine; machine.RTC().datetime({(*fields, 0)!r})")
+        if "state" not in self._repl.files():
+            self._repl.run(f"import machine; machine.RTC().datetime({(*fields, 0)!r})")
         self._repl.reset()
 
     def _top_files(self) -> dict[str, bytes]:

@@ -56,6 +56,7 @@ class Gateway(SimulatedRig[Turn]):
         self._queue: deque[str] = deque()
         self._job: _Job | None = None  # For the first in the queue
         self._asked_us = 0
+        self._answer = b""
         self._is_selected = self._is_confirmed = False
         self._access = seed % 256
         self._fcb = self._counter = self._read = self._rejected = 0
@@ -124,7 +125,10 @@ class Gateway(SimulatedRig[Turn]):
         if header.mode != self._mode:
             raise mbus.MalformedError(f"security mode {header.mode}, not {self._mode}")
         if received.counter is not None:
-            if received.counter <= self._counter and link.c != mbus.RSP_UD:  # Answers are repeated.
+            # An answer is repeated, and one in fragments may have begun before the last frame.
+            is_begun = link.c == mbus.RSP_UD and (link.receiver or link.payload == self._answer)
+            self._answer = link.payload if link.c == mbus.RSP_UD else self._answer
+            if received.counter <= self._counter and not is_begun:
                 raise mbus.MalformedError(f"counter {received.counter} after {self._counter}")
             self._counter = max(self._counter, received.counter)
         present = mbus.parse_present(received.data)
