@@ -99,3 +99,10 @@ def test_host_and_firmware_allow_the_same_p2_settings(boot):
             error = lab.simulator.console(f"set {name} wrong")["error"]
             assert error.endswith(", ".join(choices))
     assert lab.show()["settings"].keys() == dialects.SETTINGS["p2"].keys()
+
+
+def test_a_key_without_quotes_that_reads_as_a_huge_number_is_refused(meter_path):
+    meter_path.write_text("[keys]\ndefault = 1E112233445566778899001122334455")
+
+    with pytest.raises(InputError, match="a key must be in"):
+        meterfile.load(meter_path)

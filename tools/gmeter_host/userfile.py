@@ -55,6 +55,8 @@ def read_toml(path: Path) -> "Table":
             content = tomllib.loads(text.translate(_TYPOGRAPHIC), parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_syntax_error(text, str(error))}") from None
+    except ArithmeticError:  # Hex digits with an E among them read as a huge exponent.
+        raise InputError(f'{path}: a number is too large; a key must be in "quotes"') from None
     except (ValueError, RecursionError):
         raise InputError(f"{path}: a value is too long or too deeply nested") from None
     return Table(content, f"{path}: ")
