@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from . import mbus
+from .escaping import printable
 from .simulator import Event
 
 _FCB = 0x20
@@ -13,11 +14,6 @@ _C_NAMES = {
         *("SND_NR", "SND_IR", "SND_UD", "REQ_UD2"),
     )
 }
-
-
-def printable(text: str) -> str:
-    """Nothing from the air or a serial port may steer the terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def reading(report: mbus.Report) -> str:

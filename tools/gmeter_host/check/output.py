@@ -10,7 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gmeter_host.logtext import describe, printable
+from gmeter_host.escaping import printable
+from gmeter_host.logtext import describe
 from gmeter_host.simulator import Event
 
 from .verdict import Outcome, Verdict

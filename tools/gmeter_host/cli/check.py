@@ -20,6 +20,7 @@ from gmeter_host.dialects import ESMR
 from gmeter_host.emeter import EMeter
 from gmeter_host.emeter.defects import DEFECTS
 from gmeter_host.errors import InputError, RunError
+from gmeter_host.escaping import printable
 from gmeter_host.hardware import port
 from gmeter_host.meterfile import MeterFile
 from gmeter_host.rehearsal import rehearse
@@ -97,7 +98,7 @@ def check(
 
 
 def _say(text: str) -> None:
-    click.echo(logtext.printable(text), err=True)
+    click.echo(printable(text), err=True)
 
 
 def _load(names: Sequence[str], *, has_p1: bool) -> list[Scenario]:

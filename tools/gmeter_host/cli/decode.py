@@ -12,6 +12,7 @@ import click
 
 from gmeter_host import mbus, meterfile
 from gmeter_host.errors import InputError, RunError
+from gmeter_host.escaping import escaped
 from gmeter_host.meterfile import parse_hex
 
 if TYPE_CHECKING:
@@ -158,4 +159,4 @@ def _shown(argument: str) -> str:
     """An argument that is much like hex may be a mistyped key."""
     if re.search(r"(?i)([0-9a-f]{2}[ :-]?){8}", argument) and not os.path.exists(argument):
         return "the argument"
-    return ascii(argument[:200])[1:-1]
+    return escaped(argument[:200])

@@ -21,6 +21,7 @@ from gmeter_host import boards as board_files
 from gmeter_host import logtext, meterfile
 from gmeter_host.dialects import WIRED
 from gmeter_host.errors import InputError, RunError
+from gmeter_host.escaping import printable
 from gmeter_host.hardware import port, repl
 from gmeter_host.hardware import selftest as self_test
 from gmeter_host.hardware.console import BoardConsole, connected
@@ -114,7 +115,7 @@ def _print_reply(reply: dict[str, Any]) -> None:
     fields = {name: value for name, value in reply.items() if name != "ok"}
     for name, value in fields.items():
         text = value if isinstance(value, str) else json.dumps(value, sort_keys=True)
-        click.echo(logtext.printable(f"{name:20}{text}"), err=not reply["ok"])
+        click.echo(printable(f"{name:20}{text}"), err=not reply["ok"])
     if not fields:
         click.echo("ok")
 

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from typing import Self, TypeAlias
 
 from gmeter_host import mbus
+from gmeter_host.escaping import printable_ascii
 
 Value: TypeAlias = "int | Decimal | str | list[Value] | None"
 
@@ -69,7 +70,7 @@ class Decoded:
     error: mbus.MBusError | None = None
 
     def add(self, layer: str, name: str, data: bytes, meaning: str) -> None:
-        self.fields.append(Field(layer, name, data, printable(meaning)))
+        self.fields.append(Field(layer, name, data, printable_ascii(meaning)))
 
     @property
     def cause(self) -> str | None:
@@ -106,19 +107,12 @@ _CAUSES: dict[type[mbus.MBusError], str] = {
 }
 
 
-def printable(text: str) -> str:
-    """Escape everything that is not printable ASCII."""
-    if text.isascii() and text.isprintable():
-        return text
-    return "".join(char if " " <= char <= "~" else ascii(char)[1:-1] for char in text)
-
-
 def count(number: int, noun: str = "byte") -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def part(name: str, data: bytes, meaning: str) -> Field:
-    return Field("application", name, data, printable(meaning))
+    return Field("application", name, data, printable_ascii(meaning))
 
 
 def show(value: Value, unit: str | None = None) -> str:

@@ -5,7 +5,9 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Any
 
-from .model import Decoded, Field, printable
+from gmeter_host.escaping import printable_ascii
+
+from .model import Decoded, Field
 
 _BYTES_A_ROW = 8
 _NAME_WIDTH = 17
@@ -15,7 +17,7 @@ def as_text(decoded: Decoded, place: str) -> str:
     slave = decoded.primary_address is not None and f"at address {decoded.primary_address}"
     title = " ".join(str(each) for each in (decoded.message, decoded.meter, slave) if each)
     source = decoded.source and f"({decoded.source})"
-    lines = [printable(" ".join(filter(None, [f"{place}:", title, source])))]
+    lines = [printable_ascii(" ".join(filter(None, [f"{place}:", title, source])))]
     for layer, fields in groupby(decoded.fields, lambda field: field.layer):
         lines.append(f"  {layer}")
         for field in fields:

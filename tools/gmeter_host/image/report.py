@@ -6,6 +6,7 @@ from datetime import timedelta
 
 from gmeter_host import mbus, utc
 from gmeter_host.errors import InputError
+from gmeter_host.escaping import escaped
 
 from .container import MBUS_ADDRESS, Activation, Image, address_matches
 from .contents import parse_payload
@@ -80,11 +81,11 @@ def _describe_payload(image: Image) -> Iterator[tuple[str, str]]:
         yield "payload", str(error)
         return
     major, minor = payload.mpy_version
-    yield "firmware version", _printable(payload.version)
+    yield "firmware version", escaped(payload.version)
     yield "compiled for", f"{payload.arch}, .mpy {major}.{minor}" if payload.arch else "any board"
     yield "files", str(len(payload.files))
     for name, content in payload.files:
-        yield "", f"{len(content):7}  {_printable(name)}"
+        yield "", f"{len(content):7}  {escaped(name)}"
     yield "padding", f"{payload.padding_len} bytes"
     yield "signature", image.signature.hex().upper()
 
@@ -107,7 +108,3 @@ def _activation_time(image: Image) -> str:
         return f"{mbus.decode_time(stored):%Y-%m-%dT%H:%M:%SZ}"
     except mbus.MBusError as error:
         return str(error)
-
-
-def _printable(text: str) -> str:
-    return ascii(text)[1:-1]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from gmeter_host import logtext, mbus
+from gmeter_host.escaping import printable
 from gmeter_host.simulator import Event
 
 from . import wording
@@ -146,7 +147,7 @@ def _explain(entry: Entry, name: str, event: Event) -> None:
 
 
 def _text(value: object) -> str:
-    return "" if value is None else logtext.printable(str(value))
+    return "" if value is None else printable(str(value))
 
 
 def _integer(value: object) -> int | None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from html import escape
 
-from gmeter_host import logtext
 from gmeter_host.check.verdict import Outcome, Verdict
+from gmeter_host.escaping import printable
 
 from .entries import Trace
 
@@ -16,7 +16,7 @@ _LINKS_SHOWN = 3
 
 
 def text(value: object) -> str:
-    return escape(logtext.printable(str(value)))
+    return escape(printable(str(value)))
 
 
 def facts(trace: Trace) -> str:
