@@ -101,6 +101,10 @@ class MeterFile:
     def default_key(self) -> bytes:
         return bytes.fromhex(self.keys["default"])
 
+    @property
+    def aad(self) -> str:
+        return self.p2.get("aad", "spec")
+
     def to_json(self) -> str:
         """Return the content of `meter.json`."""
         return json.dumps({"format": 1, **asdict(self)})

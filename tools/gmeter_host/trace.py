@@ -5,7 +5,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import datetime
 from pathlib import Path
 
@@ -45,21 +45,21 @@ def start_event(equipment_id: str, start: datetime) -> Event:
 
 @contextmanager
 def recording(
-    path: Path | None, equipment_id: str, start: datetime
-) -> Iterator[Callable[[Event], object]]:
-    """Yield a function that adds an event to the trace, if there is to be one."""
-    if path is None:
-        yield lambda event: None
-        return
+    path: Path | None, equipment_id: str, start: datetime, kept: list[Event] | None = None
+) -> Iterator[Callable[[Event], None]]:
+    """Yield a function that adds an event to the file and to `kept`, as far as they are given."""
     try:
-        file = path.open("w", encoding="utf-8", newline="\n", buffering=1)
+        file = path.open("w", encoding="utf-8", newline="\n", buffering=1) if path else None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    with file:
 
-        def add(event: Event) -> None:
+    def add(event: Event) -> None:
+        if kept is not None:
+            kept.append(event)
+        if file:
             file.write(json.dumps(event) + "\n")
 
+    with file or nullcontext():
         add(start_event(equipment_id, start))
         yield add
 

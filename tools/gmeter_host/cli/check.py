@@ -2,9 +2,8 @@
 
 import signal
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from datetime import datetime
 from pathlib import Path
 
 import click
@@ -28,7 +27,8 @@ from gmeter_host.scenario import Scenario
 from gmeter_host.simulator import DEFAULT_START, Event, simulate
 from gmeter_host.vendor import Vendor
 
-_PATH = click.Path(path_type=Path)
+from .common import PATH, trace_option
+
 _SEED = 1
 
 
@@ -37,11 +37,11 @@ _SEED = 1
 @click.option("--port", "port_name", metavar="PORT", help="The board's serial port.")
 @click.option("--sim", is_flag=True, help="Judge the virtual E-meter, in the simulator.")
 @click.option("--defect", metavar="CHECK", help="With --sim: make the E-meter fail this check.")
-@click.option("--meter", "meter_path", type=_PATH, help="The meter file.")
+@click.option("--meter", "meter_path", type=PATH, help="The meter file.")
 @click.option("--p1", "p1_name", metavar="PORT", help="The E-meter's P1 port.")
-@click.option("--junit", type=_PATH, help="Write the verdicts to this file as JUnit XML.")
-@click.option("--report", "report_path", type=_PATH, help="Write a report to this HTML file.")
-@click.option("--trace", "trace_path", type=_PATH, help="Write every frame to this file.")
+@click.option("--junit", type=PATH, help="Write the verdicts to this file as JUnit XML.")
+@click.option("--report", "report_path", type=PATH, help="Write a report to this HTML file.")
+@trace_option
 def check(
     names: tuple[str, ...],
     port_name: str | None,
@@ -87,8 +87,7 @@ def check(
     if report_path:
         from gmeter_host import report  # Its decoder is slow to import.
 
-        keys = [meter.default_key] if meter else []
-        aad = meter.p2.get("aad", "spec") if meter else "spec"
+        keys, aad = ([meter.default_key], meter.aad) if meter else ([], "spec")
         report.write(report_path, events, verdicts=verdicts, keys=keys, aad=aad)
     output.print_table(verdicts, events)  # Last, since a closed pipe ends the command.
     if any(verdict.outcome is Outcome.FAIL for verdict in verdicts):
@@ -113,20 +112,10 @@ def _load(names: Sequence[str], *, has_p1: bool) -> list[Scenario]:
 
 
 @contextmanager
-def _recording(
-    path: Path | None, equipment_id: str, start: datetime
-) -> Iterator[tuple[list[Event], Callable[[Event], None]]]:
-    """Yield the trace so far, and a function that adds to it. Meanwhile SIGTERM is Ctrl-C."""
-    events = [trace.start_event(equipment_id, start)]
+def _sigterm_as_ctrl_c() -> Iterator[None]:
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with trace.recording(path, equipment_id, start) as write:
-
-            def record(event: Event) -> None:
-                events.append(event)
-                write(event)
-
-            yield events, record
+        yield
     finally:
         signal.signal(signal.SIGTERM, handler)
 
@@ -136,9 +125,11 @@ def _simulate(
 ) -> list[Event]:
     for each in scenarios:
         meter = Vendor(_SEED).equip(meter, each)
+    events: list[Event] = []
     with (
         simulate(meter, interpreter.find(), seed=_SEED) as simulator,
-        _recording(path, meter.meter["equipment_id"], DEFAULT_START) as (events, record),
+        _sigterm_as_ctrl_c(),
+        trace.recording(path, meter.meter["equipment_id"], DEFAULT_START, events) as record,
     ):
         bench = Bench(simulator, meter, DEFAULT_START, _SEED, e_meter)
         Session(bench, record, _say).run(scenarios)
@@ -167,7 +158,9 @@ def _run_on_board(
             )
         if meter and meter.meter["equipment_id"] != equipment_id:
             raise InputError(f"the board is meter {equipment_id}, not the one in the meter file")
-        events, record = stack.enter_context(_recording(path, equipment_id, board.start))
+        events: list[Event] = []
+        stack.enter_context(_sigterm_as_ctrl_c())
+        record = stack.enter_context(trace.recording(path, equipment_id, board.start, events))
 
         def show(event: Event) -> None:
             record(event)

@@ -15,6 +15,8 @@ from gmeter_host.errors import InputError, RunError
 from gmeter_host.escaping import escaped
 from gmeter_host.meterfile import parse_hex
 
+from .common import PATH
+
 if TYPE_CHECKING:
     from gmeter_host.decode import Decoded, Decoder
 
@@ -54,7 +56,7 @@ def _parse_address(
 @click.option(
     "--meter",
     "meter_path",
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="Also try the default key and the address in this meter file.",
 )
 @click.option(

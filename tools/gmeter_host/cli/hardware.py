@@ -28,8 +28,10 @@ from gmeter_host.hardware.console import BoardConsole, connected
 from gmeter_host.hardware.flash import Flasher, code_for
 from gmeter_host.simulator import Event
 
+from .common import PATH
+
 _BOOT_S = 20
-port_option = click.option(
+_port = click.option(
     "--port", "port_name", metavar="PORT", help="The serial port, if there is more than one."
 )
 
@@ -48,9 +50,9 @@ def boards() -> None:
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=PATH)
 @click.option("--board", "board_name", metavar="NAME|FILE", required=True, help="See `boards`.")
-@port_option
+@_port
 @click.option(
     "--replace-identity", is_flag=True, help="Erase another meter's state, if it is there."
 )
@@ -126,7 +128,7 @@ def _print_json(message: dict[str, Any]) -> None:
 
 @click.command()
 @click.argument("lines", metavar="[LINE]...", nargs=-1)
-@port_option
+@_port
 @click.option("--json", "as_json", is_flag=True, help="Print JSON lines, as the meter sends them.")
 @click.option("--watch", type=float, metavar="SECONDS", help="Then show the log for this long.")
 def console(
@@ -189,7 +191,7 @@ def _interact(meter: BoardConsole, show_reply: Callable[[dict[str, Any]], None])
 
 @click.command()
 @click.option("--board", "board_name", metavar="NAME|FILE", help="Instead of the one flashed.")
-@port_option
+@_port
 def selftest(board_name: str | None, port_name: str | None) -> None:
     """Test a board and its radio. It transmits 0.1 s of preamble, and restarts the meter."""
     board = board_files.load(board_name) if board_name else None

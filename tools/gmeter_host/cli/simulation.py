@@ -28,7 +28,8 @@ from gmeter_host.timeline import Timeline
 from gmeter_host.vendor import Vendor
 from gmeter_host.world.air import Burst
 
-_PATH = click.Path(path_type=Path)
+from .common import PATH, trace_option
+
 _RIGS: dict[str, type[Bench | Gateway | Master]] = {
     "esmr5": Bench,
     "oms": Gateway,
@@ -46,8 +47,7 @@ def _parse_start(context: click.Context, parameter: click.Parameter, text: str) 
 
 _seed = click.option("--seed", default=1, show_default=True, help="The same seed, the same run.")
 _radio = click.option("--radio", type=click.Choice(RADIOS), default="ideal", show_default=True)
-_trace = click.option("--trace", "trace_path", type=_PATH, help="Write every frame to this file.")
-_state = click.option("--state", type=_PATH, help="Keep the meter's flash in this directory.")
+_state = click.option("--state", type=PATH, help="Keep the meter's flash in this directory.")
 _log = click.option("--log", "logs", is_flag=True, help="Print the meter's log on standard error.")
 _DIALECT = click.Choice(dialects.NAMES, case_sensitive=False)
 _start = click.option(
@@ -89,20 +89,19 @@ def _print_rtl_wmbus(frame: Frame, start: datetime) -> None:
 
 
 @contextmanager
-def _recording(
+def _writing_up(
     trace_path: Path | None, report_path: Path | None, meter: MeterFile, start: datetime
 ) -> Iterator[Callable[[Event], None]]:
     """Yield a function that takes each event. A run that is broken off keeps what it has."""
-    events = [trace.start_event(meter.meter["equipment_id"], start)]
+    events: list[Event] = []
+    kept = events if report_path else None
     latest_us = 0
-    with trace.recording(trace_path, meter.meter["equipment_id"], start) as write:
+    with trace.recording(trace_path, meter.meter["equipment_id"], start, kept) as write:
 
         def record(event: Event) -> None:
             nonlocal latest_us
             latest_us = time_of(event)
             write(event)
-            if report_path:
-                events.append(event)
 
         try:
             yield record
@@ -113,13 +112,12 @@ def _recording(
             if report_path:
                 from gmeter_host import report  # Its decoder is slow to import.
 
-                aad = meter.p2.get("aad", "spec")
-                report.write(report_path, events, keys=[meter.default_key], aad=aad)
+                report.write(report_path, events, keys=[meter.default_key], aad=meter.aad)
                 click.echo(f"Wrote {report_path}.", err=True)
 
 
 @click.command()
-@click.argument("file", type=_PATH)
+@click.argument("file", type=PATH)
 @click.option("--dialect", type=_DIALECT, default=dialects.ESMR, show_default=True)
 def new(file: Path, dialect: str) -> None:
     """Write a meter file with fresh random keys."""
@@ -129,17 +127,17 @@ def new(file: Path, dialect: str) -> None:
 
 @click.command()
 @click.argument("name", metavar="[SCENARIO]", default="demo")
-@click.option("--meter", "meter_path", type=_PATH, help="A meter file, instead of the demo meter.")
+@click.option("--meter", "meter_path", type=PATH, help="A meter file, instead of the demo meter.")
 @click.option("--dialect", type=_DIALECT, help="That of the demo meter.  [default: esmr5]")
 @click.option("--hours", type=float, help="How long to run, instead of what the scenario says.")
 @_seed
 @_start
 @_radio
-@_trace
+@trace_option
 @click.option(
-    "--iq", "iq_path", type=_PATH, help="Write each burst to a .cu8 file in this directory."
+    "--iq", "iq_path", type=PATH, help="Write each burst to a .cu8 file in this directory."
 )
-@click.option("--report", "report_path", type=_PATH, help="Write the run up as one HTML page.")
+@click.option("--report", "report_path", type=PATH, help="Write the run up as one HTML page.")
 @click.option(
     "--rtl-wmbus", is_flag=True, help="Print only the meter's frames, as rtl_wmbus would."
 )
@@ -184,7 +182,7 @@ def sim(
     rig_class = _RIGS[dialects.family(meter.dialect)]
     rehearse([script], meter, found, rig_class.orders)
     with (
-        _recording(trace_path, report_path, meter, start) as record,
+        _writing_up(trace_path, report_path, meter, start) as record,
         simulate(meter, found, seed=seed, start=start, radio=radio) as simulator,
     ):
         if not rtl_wmbus:
@@ -218,12 +216,12 @@ def sim(
 
 
 @click.command()
-@click.argument("file", type=_PATH)
+@click.argument("file", type=PATH)
 @_state
 @_seed
 @_start
 @_radio
-@_trace
+@trace_option
 @_log
 def link(
     file: Path,
@@ -257,9 +255,9 @@ def link(
 
 
 @click.command()
-@click.argument("file", type=_PATH)
+@click.argument("file", type=PATH)
 @_state
-@_trace
+@trace_option
 @_log
 def wire(file: Path, state: Path | None, trace_path: Path | None, logs: bool) -> None:
     """Serve a dsmr22 meter on a pseudo-terminal, in real time, until Ctrl-C.

@@ -15,7 +15,8 @@ from gmeter_host.errors import InputError
 from gmeter_host.image import files, report
 from gmeter_host.meterfile import MeterFile
 
-_PATH = click.Path(path_type=Path)
+from .common import PATH
+
 _ACTIVATIONS = {"immediate": images.Activation.IMMEDIATE, "command": images.Activation.COMMAND}
 _KEY_RECORD_HEADER_LEN = 4  # DIF, VIF, VIFE and LVAR, which the E-meter adds
 
@@ -35,7 +36,7 @@ def image() -> None:
 
 
 @image.command()
-@click.argument("file", type=_PATH)
+@click.argument("file", type=PATH)
 def keygen(file: Path) -> None:
     """Write a new signing key, and print its line for the meter file."""
     private_key = images.new_key()
@@ -45,18 +46,18 @@ def keygen(file: Path) -> None:
 
 
 @image.command()
-@click.argument("out", type=_PATH)
-@click.option("--key", "key_path", metavar="PEM", type=_PATH, required=True, help="From keygen.")
+@click.argument("out", type=PATH)
+@click.option("--key", "key_path", metavar="PEM", type=PATH, required=True, help="From keygen.")
 @click.option("--version", required=True, help="What the meter reports after the update.")
 @click.option("--board", metavar="NAME|FILE", help='Compile for this board, or for "sim".')
 @click.option("--version-only", is_flag=True, help="No code: only the version changes.")
 @click.option("--size", metavar="BYTES", type=int, help="Pad the image to this size.")
-@click.option("--firmware", metavar="DIR", type=_PATH, help="Compile this copy of the firmware.")
+@click.option("--firmware", metavar="DIR", type=PATH, help="Compile this copy of the firmware.")
 @click.option("--manufacturer", metavar="ABC", help="Default: that of --meter, or NET.")
 @click.option(
     "--medium", type=click.Choice(mbus.DEVICE_TYPES), help="Default: that of --meter, or gas."
 )
-@click.option("--meter", "meter_path", type=_PATH, help="Also seal it, for this meter file.")
+@click.option("--meter", "meter_path", type=PATH, help="Also seal it, for this meter file.")
 @_activation
 def build(
     out: Path,
@@ -103,9 +104,9 @@ def build(
 
 
 @image.command()
-@click.argument("source", metavar="IN", type=_PATH)
-@click.argument("out", type=_PATH)
-@click.option("--meter", "meter_path", type=_PATH, required=True, help="The meter file.")
+@click.argument("source", metavar="IN", type=PATH)
+@click.argument("out", type=PATH)
+@click.option("--meter", "meter_path", type=PATH, required=True, help="The meter file.")
 @_activation
 @click.option("--id", "number", metavar="DIGITS", help="The header's 8 digits; F is a wildcard.")
 @_firmware_auth
@@ -160,8 +161,8 @@ def seal(
 
 
 @image.command()
-@click.argument("file", type=_PATH)
-@click.option("--meter", "meter_path", type=_PATH, help="Check address, MAC and signature for it.")
+@click.argument("file", type=PATH)
+@click.option("--meter", "meter_path", type=PATH, help="Check address, MAC and signature for it.")
 @_firmware_auth
 def show(file: Path, meter_path: Path | None, firmware_auth: str | None) -> None:
     """Print every field of an image. The exit status is 1 if a check fails."""
@@ -187,7 +188,7 @@ def key() -> None:
 
 
 @key.command()
-@click.option("--meter", "meter_path", type=_PATH, required=True, help="The meter file.")
+@click.option("--meter", "meter_path", type=PATH, required=True, help="The meter file.")
 @click.option("--key", "key_hex", metavar="HEX", help="Default: a random key, which is printed.")
 @click.option("--fuak", is_flag=True, help="It is the firmware update authentication key.")
 @click.option("--kcc", type=int, help="The key change counter. Default: seconds since 2000.")
