@@ -6,15 +6,6 @@ from . import mbus
 from .escaping import printable
 from .simulator import Event
 
-_FCB = 0x20
-_C_NAMES = {
-    getattr(mbus, name): name
-    for name in (
-        *("ACK", "CNF_IR", "RSP_UD", "SND_NKE", "SND_UD2"),
-        *("SND_NR", "SND_IR", "SND_UD", "REQ_UD2"),
-    )
-}
-
 
 def reading(report: mbus.Report) -> str:
     cold = "" if report.cold is None else f" (cold {report.cold})"
@@ -65,7 +56,7 @@ def _frame(event: Event) -> str:
 
 
 def _name(c: int) -> str:
-    return _C_NAMES.get(c & ~_FCB, f"C {c:02X}h")
+    return mbus.C_NAMES.get(c & ~mbus.FCB, f"C {c:02X}h")
 
 
 def _text(event: Event) -> str:

@@ -8,7 +8,6 @@ from gmeter_host import mbus
 from .findings import Check, Findings
 from .history import History, Window
 
-_CLEAR = mbus.clear_status(0)[:4]
 _UPDATE_VIB = mbus.update.READ_STATUS[1:3]
 _UPDATE_ENDED = sum(1 << mbus.STATUS_BITS.index(f"update-{x}") for x in ("successful", "failed"))
 _MAX_DRIFT_S = 60  # §6.2.1
@@ -32,7 +31,7 @@ def _control_data(window: Window) -> bytes:
 
 
 def _mask(window: Window) -> int | None:
-    _, found, rest = _control_data(window).partition(_CLEAR)
+    _, found, rest = _control_data(window).partition(mbus.headers.CLEAR_STATUS)
     is_clear = found and _control_data(window)[1:3] != _UPDATE_VIB
     return int.from_bytes(rest[:4], "little") if is_clear else None
 

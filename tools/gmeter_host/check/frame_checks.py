@@ -8,7 +8,6 @@ from .findings import CHANCES, Check, Findings
 from .history import History, Window
 
 _DELAY_US = (2_000, 3_000)
-_FCB = 0x20
 _TABLE_5 = {
     (mbus.CNF_IR, mbus.CI_TO_METER),
     (mbus.SND_NKE, mbus.CI_TO_METER),
@@ -73,12 +72,14 @@ def _cnf_ir(history: History, found: Findings) -> None:
 
 
 def _c_and_ci(history: History, found: Findings) -> None:
-    allowed = {(c & ~_FCB, ci) for c, ci in _TABLE_5}
+    allowed = {(c & ~mbus.FCB, ci) for c, ci in _TABLE_5}
     for window, reply in history.replies:
         if reply.parsed or not reply.has_ell:
             c = reply.telegram[1]
             ci = reply.parsed.header.ci if reply.parsed else reply.telegram[10]
-            found.add(None if (c & ~_FCB, ci) in allowed else f"C {c:02X}h, CI {ci:02X}h", window)
+            found.add(
+                None if (c & ~mbus.FCB, ci) in allowed else f"C {c:02X}h, CI {ci:02X}h", window
+            )
 
 
 def _no_ell(history: History, found: Findings) -> None:

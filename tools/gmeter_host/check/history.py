@@ -13,7 +13,6 @@ from gmeter_host.simulator import Event
 
 FORGERIES = ("bad-crc", "bad-tag", "wrong-key", "plain")
 _SPOILERS = (*FORGERIES, "replay", "version", "raw")
-_ELL_CIS = range(0x8C, 0x90)
 
 
 @dataclass(slots=True)
@@ -31,7 +30,7 @@ class Reply:
 
     @property
     def has_ell(self) -> bool:
-        return self.telegram[10] in _ELL_CIS
+        return self.telegram[10] in mbus.ELL_CIS
 
 
 @dataclass(slots=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from gmeter_host import mbus
+from gmeter_host.mbus.records import FILLER
 
 from . import dsmr, esmr, library, profile, services
 from .keys import Keys
@@ -38,7 +39,11 @@ _SERVICES = {
 def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decoded) -> None:
     if body.content is Content.RECORDS:
         for record in _records(data, body, keys, decoded):
-            if record.header == dsmr.PRIMARY_ADDRESS and body.link.is_wired and body.link.to_meter:
+            if (
+                record.header == mbus.headers.PRIMARY_ADDRESS
+                and body.link.is_wired
+                and body.link.to_meter
+            ):
                 slaves.note_move(body.link, record.data[0])
     elif body.content is Content.SELECTION:
         decoded.meter = services.selection(data, decoded)
@@ -47,7 +52,7 @@ def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decode
     elif body.content in _SERVICES:
         _SERVICES[body.content](data, decoded)
     elif body.content is Content.NOTHING and data:
-        if data.strip(b"\x2f"):
+        if data.strip(FILLER):
             raise mbus.MalformedError(f"{count(len(data))} of data, where the CI-field means none")
         decoded.add(_LAYER, "filler", data, "no meaning")
     elif data:

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 
+from gmeter_host.mbus.headers import (
+    CLOCK_TIME,
+    CONFIGURATION,
+    KEY_HALF,
+    PRIMARY_ADDRESS,
+    VALVE_COMMAND,
+    VALVE_STATUS,
+)
+
 from .keys import Keys
 from .model import Reading, Value, part
 from .records import Record, is_records, split
 from .transport import Body
 
-VALVE_COMMAND = bytes.fromhex("01 FD 1F")
-PRIMARY_ADDRESS = bytes.fromhex("01 7A")
-
-_VALVE_STATUS = bytes.fromhex("89 40 FD 1A")
-_CONFIGURATION = bytes.fromhex("01 FD 67")
-_CLOCK = bytes.fromhex("06 6D")
-_KEY_HALVES = (bytes.fromhex("07 FD 19"), bytes.fromhex("47 FD 19"))
+_KEY_HALVES = (KEY_HALF, bytes.fromhex("47 FD 19"))
 _VALVE = {  # The third code is from EN 13757-3 table C.3.
     VALVE_COMMAND: ("Valve command", ("close", "open", "release")),
-    _VALVE_STATUS: ("Valve status", ("closed", "open", "released")),
+    VALVE_STATUS: ("Valve status", ("closed", "open", "released")),
 }
 _CONFIGURATION_BITS = ("clock", "valve", "converted volume")
 
@@ -24,7 +27,7 @@ _CONFIGURATION_BITS = ("clock", "valve", "converted volume")
 def is_command(data: bytes) -> bool:
     records = [each for each in split(data) if not each.is_filler] if is_records(data) else []
     return bool(records) and all(
-        each.header in (_CLOCK, PRIMARY_ADDRESS, *_KEY_HALVES)
+        each.header in (CLOCK_TIME, PRIMARY_ADDRESS, *_KEY_HALVES)
         or (each.header == VALVE_COMMAND and each.data[0] <= 2)
         for each in records
     )
@@ -32,13 +35,13 @@ def is_command(data: bytes) -> bool:
 
 def explain(record: Record, is_wired: bool) -> Reading | None:
     """On the air, the valve status and the configuration may be any maker's own."""
-    if record.header == VALVE_COMMAND or (is_wired and record.header == _VALVE_STATUS):
+    if record.header == VALVE_COMMAND or (is_wired and record.header == VALVE_STATUS):
         name, states = _VALVE[record.header]
         code = record.data[0]
         meaning = states[code] if code < len(states) else "reserved"
         parts = (part("value", record.data, meaning),)
         return Reading(name, code, details={"meaning": meaning}, parts=parts)
-    if is_wired and record.header == _CONFIGURATION:
+    if is_wired and record.header == CONFIGURATION:
         bits = [name for bit, name in enumerate(_CONFIGURATION_BITS) if record.data[0] >> bit & 1]
         parts = (part("bits", record.data, f"in DSMR 2.2: {', '.join(bits) or 'none set'}"),)
         return Reading(

@@ -1,11 +1,13 @@
 """The records of chapter 6. They read the same with and without pymbusparser."""
 
 from gmeter_host import mbus
+from gmeter_host.mbus.commands import KEY_TAG_LEN
+from gmeter_host.mbus.records import VARIABLE
 
 from . import times, update
-from .keys import KEY_TAG_LEN, Keys
+from .keys import Keys
 from .model import Reading, Value, count, part
-from .records import SELECTION, VARIABLE, Record
+from .records import SELECTION, Record
 
 _STATUS = bytes.fromhex("FD 17")
 _CLEAR_STATUS = bytes.fromhex("FD 97 06")

@@ -11,19 +11,16 @@ from dataclasses import dataclass
 
 from gmeter_host import mbus
 from gmeter_host.mbus import wired
-from gmeter_host.mbus.frames import format_a_length
+from gmeter_host.mbus.frames import B_BLOCK_LEN, CRC_LEN, LINK_LEN, format_a_length
+from gmeter_host.mbus.records import FILLER
 
 from .model import Capture, Framing
 from .names import MANUFACTURER_CIS
 from .records import SELECTION
 from .structure import Fit, fit
 
-_LINK_LEN = 10
-_CRC_LEN = 2
-_B_BLOCK_LEN = 126
 _POLYNOMIAL = 0x13D65
-_FILLERS = b"\x2f\x2f"
-_A_L_FIELDS = {format_a_length(l_field): l_field for l_field in range(_LINK_LEN - 1, 256)}
+_A_L_FIELDS = {format_a_length(l_field): l_field for l_field in range(LINK_LEN - 1, 256)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,12 +69,12 @@ def unframe(capture: Capture) -> Unframed:
 
 
 def starts_as_format_a(data: bytes) -> bool:
-    return _crc_follows(data, 0, _LINK_LEN)
+    return _crc_follows(data, 0, LINK_LEN)
 
 
 def _format_a(frame: bytes) -> Unframed:
-    if len(frame) >= _LINK_LEN + _CRC_LEN and not starts_as_format_a(frame):
-        raise mbus.CrcError(f"bad CRC at byte {_LINK_LEN}")  # So L cannot be trusted either.
+    if len(frame) >= LINK_LEN + CRC_LEN and not starts_as_format_a(frame):
+        raise mbus.CrcError(f"bad CRC at byte {LINK_LEN}")  # So L cannot be trusted either.
     return Unframed(mbus.strip_format_a(frame), "format A, CRCs good")
 
 
@@ -90,9 +87,9 @@ def _guess(data: bytes) -> Unframed:
     as_given = fit(data)
     # Once in 65,536 times, two bytes of a telegram look like a CRC.
     if not (has_full_length and as_given is Fit.ESMR):
-        if starts_as_format_a(data) or _crc_follows(data, _LINK_LEN + _CRC_LEN, 16):
+        if starts_as_format_a(data) or _crc_follows(data, LINK_LEN + CRC_LEN, 16):
             return _format_a(data)
-        if _crc_follows(data, 0, _B_BLOCK_LEN):
+        if _crc_follows(data, 0, B_BLOCK_LEN):
             return _format_b(data)
     if not has_full_length:
         if len(data) > 1 + data[0] and _crc_follows(data, 0, data[0] - 1):
@@ -103,7 +100,7 @@ def _guess(data: bytes) -> Unframed:
         if not _is_b_without_crcs(data):
             raise _length_error(data, 1 + data[0])
         return Unframed(data, "format B without its CRCs: damage may go unseen", verified=False)
-    if as_given is not Fit.ESMR or fit(data[:-_CRC_LEN]) is Fit.ESMR:
+    if as_given is not Fit.ESMR or fit(data[:-CRC_LEN]) is Fit.ESMR:
         with suppress(mbus.MBusError):
             return _format_b(data)
     if as_given is not Fit.ESMR and _is_damaged_b(data, as_given):
@@ -113,27 +110,27 @@ def _guess(data: bytes) -> Unframed:
 
 def _is_padded(data: bytes) -> bool:
     """Manufacturer-specific data is shown as it is, so surplus zeros cannot make a value wrong."""
-    if not _LINK_LEN <= data[0] < len(data) - 1:
+    if not LINK_LEN <= data[0] < len(data) - 1:
         return False
-    return data[_LINK_LEN] in MANUFACTURER_CIS and not any(data[1 + data[0] :])
+    return data[LINK_LEN] in MANUFACTURER_CIS and not any(data[1 + data[0] :])
 
 
 def _is_b_without_crcs(data: bytes) -> bool:
     """Whether the bytes that the L-field misses were CRCs, and not data."""
-    crcs = 1 if len(data) <= _B_BLOCK_LEN else 2
-    if len(data) + crcs * _CRC_LEN != 1 + data[0]:
+    crcs = 1 if len(data) <= B_BLOCK_LEN else 2
+    if len(data) + crcs * CRC_LEN != 1 + data[0]:
         return False
     return fit(data) >= Fit.BLOCKS
 
 
 def _is_damaged_b(data: bytes, as_given: Fit) -> bool:
-    if len(data) > _B_BLOCK_LEN + 2 * _CRC_LEN:
-        second_len = len(data) - _B_BLOCK_LEN - 2 * _CRC_LEN
-        inner = data[:_B_BLOCK_LEN] + data[_B_BLOCK_LEN + _CRC_LEN : -_CRC_LEN]
-        return _crc_follows(data, _B_BLOCK_LEN + _CRC_LEN, second_len) or fit(inner) is Fit.ESMR
+    if len(data) > B_BLOCK_LEN + 2 * CRC_LEN:
+        second_len = len(data) - B_BLOCK_LEN - 2 * CRC_LEN
+        inner = data[:B_BLOCK_LEN] + data[B_BLOCK_LEN + CRC_LEN : -CRC_LEN]
+        return _crc_follows(data, B_BLOCK_LEN + CRC_LEN, second_len) or fit(inner) is Fit.ESMR
     # Is the telegram complete just where the CRC would start?
-    shortened = fit(data[:-_CRC_LEN])
-    if shortened is Fit.ESMR and not data.endswith(_FILLERS):
+    shortened = fit(data[:-CRC_LEN])
+    if shortened is Fit.ESMR and not data.endswith(FILLER * 2):
         return True
     if shortened >= Fit.BLOCKS and as_given is Fit.BROKEN:
         return True
@@ -149,9 +146,9 @@ def _is_damaged_b(data: bytes, as_given: Fit) -> bool:
 
 def _one_byte_repairs(frame: bytes) -> Iterator[tuple[bytes, int]]:
     """Yield each telegram that differs in one byte and has the frame's CRC, and the difference."""
-    telegram = frame[:-_CRC_LEN]
+    telegram = frame[:-CRC_LEN]
     # A CRC is linear: an error of e, n bytes before the end, changes it by e * x^(8n + 16).
-    error = int.from_bytes(mbus.crc(telegram)) ^ int.from_bytes(frame[-_CRC_LEN:])
+    error = int.from_bytes(mbus.crc(telegram)) ^ int.from_bytes(frame[-CRC_LEN:])
     for at in range(len(telegram), 0, -1):
         for _ in range(8):
             error = (error ^ _POLYNOMIAL if error & 1 else error) >> 1
@@ -164,15 +161,15 @@ def _has_damaged_l_field(data: bytes) -> bool:
     l_field = _A_L_FIELDS.get(len(data), data[0])
     if l_field != data[0] and starts_as_format_a(bytes([l_field]) + data[1:]):
         return len(data) != 1 + data[0] or fit(data) is not Fit.ESMR
-    if len(data) == 1 + data[0] or not _LINK_LEN < len(data) <= 256:
+    if len(data) == 1 + data[0] or not LINK_LEN < len(data) <= 256:
         return False
-    first_len = min(len(data) - _CRC_LEN, _B_BLOCK_LEN)
+    first_len = min(len(data) - CRC_LEN, B_BLOCK_LEN)
     return _crc_follows(bytes([len(data) - 1]) + data[1:], 0, first_len)
 
 
 def _crc_follows(data: bytes, start: int, size: int) -> bool:
     end = start + size
-    return data[end : end + _CRC_LEN] == mbus.crc(data[start:end])
+    return data[end : end + CRC_LEN] == mbus.crc(data[start:end])
 
 
 def _length_error(data: bytes, expected: int) -> mbus.MBusError:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from gmeter_host import mbus
 from gmeter_host.mbus import wired
+from gmeter_host.mbus.commands import KEY_TAG_LEN
 from gmeter_host.mbus.security import initialisation_vector, seal
 
 from .transport import Body
 
-KEY_TAG_LEN = 8
 _MAX_LEARNT = 4  # A meter and default key. A refused key change leaves an older key in use.
 _MAX_OWNERS = 4096
 

@@ -9,7 +9,6 @@ from . import names
 from .cursor import Cursor
 from .model import Decoded, count
 
-_ELL_CIS = range(0x8C, 0x90)  # Bit 1 adds the receiver's address, bit 0 a session number.
 _MESSAGES_TO_METER = ("CNF_IR", "REQ_UD1", "REQ_UD2", "SND_NKE", "SND_UD", "SND_UD2")
 
 
@@ -36,7 +35,7 @@ def read_wireless(telegram: bytes, decoded: Decoded) -> tuple[Link, bytes]:
     """Return the link and its payload. The L-field is not checked."""
     cursor = Cursor(telegram, decoded, "link")
     sender = _link(cursor)
-    receiver = _extended_link(cursor) if cursor.rest and cursor.rest[0] in _ELL_CIS else None
+    receiver = _extended_link(cursor) if cursor.rest and cursor.rest[0] in mbus.ELL_CIS else None
     link = Link(decoded.message in _MESSAGES_TO_METER, sender)
     if link.to_meter and receiver:
         decoded.meter, link = receiver, Link(True, sender, receiver)

@@ -3,6 +3,7 @@
 from enum import Enum, auto
 
 from gmeter_host import mbus
+from gmeter_host.mbus import wired
 
 
 class Content(Enum):
@@ -56,7 +57,6 @@ CI_FIELDS = {
     **dict.fromkeys((0xC3, 0xC4, 0xC5), ("security information", Content.SECURITY)),
 }
 
-_FROM_INITIATOR = 0x40
 _C_FIELDS = {  # Without bits 4 and 5, which are for flow control.
     0x00: ("ACK", "acknowledgement"),
     0x01: ("NACK", "refusal"),
@@ -119,17 +119,21 @@ _SECURITY_MODES = {
 _APPLICATION_STATES = ("no error", "busy", "application error", "alarm")
 _STATUS_FLAGS = {0x04: "power low", 0x08: "permanent error", 0x10: "temporary error"}
 _DSMR_FLAGS = {0x20: "clock error", 0x40: "fraud attempt", 0x80: "valve alarm"}  # Elster table 17
-_SPECIAL_ADDRESSES = {0xFD: "the selected slave", 0xFE: "any slave", 0xFF: "all slaves, no reply"}
+_SPECIAL_ADDRESSES = {
+    wired.SELECTED: "the selected slave",
+    0xFE: "any slave",
+    0xFF: "all slaves, no reply",
+}
 
 
 def message(c: int, is_wired: bool = False) -> tuple[str, str]:
     """Return a C-field's name and its purpose."""
-    if c & 0xDF == mbus.SND_UD:
+    if c & ~mbus.FCB == mbus.SND_UD:
         return "SND_UD", "command"
     if is_wired and c == mbus.SND_NKE:
         return "SND_NKE", "link reset"
     name, purpose = _C_FIELDS.get(c & 0xCF, (f"C={c:02X}h", "unknown"))
-    return name, purpose + (", FCB set" if c & _FROM_INITIATOR and c & 0x20 else "")
+    return name, purpose + (", FCB set" if c & wired.FROM_MASTER and c & mbus.FCB else "")
 
 
 def primary_address(address: int) -> str:
@@ -142,7 +146,7 @@ def security_mode(mode: int) -> str:
 
 def communication_control(cc: int) -> str:
     window = ("no receive window", "a receive window follows", "always listening")
-    access = window[(1 + bool(cc & 0x04)) if cc & 0x80 else 0]
+    access = window[(1 + bool(cc & 0x04)) if cc & mbus.CC_BIDIRECTIONAL else 0]
     flags = {0x20: "synchronous", 0x10: "relayed", 0x08: "priority"}
     return ", ".join([access, *(name for bit, name in flags.items() if cc & bit)])
 

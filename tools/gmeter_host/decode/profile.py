@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
+from gmeter_host.mbus.records import DATA_LEN
+
 from . import times
 from .model import Reading, Value, count, part, show
-from .records import DATA_LEN, Record
+from .records import Record
 
 _VIFES = (0x1E, 0x1F)  # With and without registers.
 _NOT_A_QUANTITY = (0x7C, 0x7F)  # Plain text, and the manufacturer's own.

@@ -5,20 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from gmeter_host import mbus
+from gmeter_host.mbus.records import DATA_LEN, EXTENSION, FILLER, MAX_TEXT_LVAR, SPECIAL, VARIABLE
 
 NO_DATA = 0x00
 SELECTION = 0x08
-VARIABLE = 0x0D
-DATA_LEN = (0, 1, 2, 3, 4, 4, 6, 8, 0, 1, 2, 3, 4, 0, 6, 0)  # By the DIF's low nibble.
 GLOBAL_READOUT = b"\x7f"
 
-_EXTENSION = 0x80
 _MAX_BLOCK_LEN = 11  # A DIF or VIF, and ten extensions.
-_SPECIAL = 0x0F
-_FILLER = b"\x2f"
 _MANUFACTURER_DIFS = (b"\x0f", b"\x1f")
 _PLAIN_TEXT_VIF = 0x7C
-_MAX_TEXT_LVAR = 0xBF
 _KEY_RECORD = re.compile(rb"[\x07\x47\x0d]\xfd[\x19\x99]")
 _FUNCTIONS = ("", "maximum", "minimum", "during an error")
 
@@ -43,7 +38,7 @@ class Record:
 
     @property
     def is_filler(self) -> bool:
-        return self.dib.startswith(_FILLER)
+        return self.dib.startswith(FILLER)
 
     @property
     def is_manufacturer_data(self) -> bool:
@@ -51,16 +46,16 @@ class Record:
 
     @property
     def is_text(self) -> bool:
-        return bool(self.lvar) and self.lvar[0] <= _MAX_TEXT_LVAR
+        return bool(self.lvar) and self.lvar[0] <= MAX_TEXT_LVAR
 
     @property
     def function(self) -> str:
         """Empty for an ordinary value."""
-        return "" if self.coding == _SPECIAL else _FUNCTIONS[self.dib[0] >> 4 & 3]
+        return "" if self.coding == SPECIAL else _FUNCTIONS[self.dib[0] >> 4 & 3]
 
     @property
     def storage(self) -> int:
-        return 0 if self.coding == _SPECIAL else self._gather(0, 4) << 1 | self.dib[0] >> 6 & 1
+        return 0 if self.coding == SPECIAL else self._gather(0, 4) << 1 | self.dib[0] >> 6 & 1
 
     @property
     def tariff(self) -> int:
@@ -98,19 +93,19 @@ def without_keys(data: bytes) -> bytes:
 
 def _first(data: bytes) -> Record:
     dif = data[:1]
-    if dif == _FILLER:
-        return Record(data[: len(data) - len(data.lstrip(_FILLER))])
+    if dif == FILLER:
+        return Record(data[: len(data) - len(data.lstrip(FILLER))])
     if dif in _MANUFACTURER_DIFS:
         return Record(dif, data=data[1:])
     if dif == GLOBAL_READOUT:
         return Record(dif)
     coding = dif[0] & 0x0F
-    if coding == _SPECIAL:
+    if coding == SPECIAL:
         raise mbus.MalformedError(f"DIF {dif[0]:02X}h is reserved")
     dib = _block(data)
     vib = _block(data[len(dib) :])
     at = len(dib) + len(vib)
-    if vib[0] & ~_EXTENSION == _PLAIN_TEXT_VIF:
+    if vib[0] & ~EXTENSION == _PLAIN_TEXT_VIF:
         vib += _take(data, at, 1 + _take(data, at, 1)[0])
         at = len(dib) + len(vib)
     lvar = _take(data, at, 1) if coding == VARIABLE else b""
@@ -120,7 +115,7 @@ def _first(data: bytes) -> Record:
 
 def _block(data: bytes) -> bytes:
     for at in range(_MAX_BLOCK_LEN):
-        if not _take(data, at, 1)[0] & _EXTENSION:
+        if not _take(data, at, 1)[0] & EXTENSION:
             return data[: at + 1]
     raise mbus.MalformedError("a record's header has more than ten extensions")
 
@@ -132,7 +127,7 @@ def _take(data: bytes, at: int, size: int) -> bytes:
 
 
 def _variable_len(lvar: int) -> int:
-    if lvar <= _MAX_TEXT_LVAR:
+    if lvar <= MAX_TEXT_LVAR:
         return lvar
     if 0xC0 <= lvar <= 0xC9 or 0xD0 <= lvar <= 0xD9 or 0xE0 <= lvar <= 0xEF:
         return lvar & 0x0F

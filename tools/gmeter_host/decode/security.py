@@ -5,7 +5,8 @@ from contextlib import suppress
 
 from gmeter_host import mbus
 from gmeter_host.mbus.opening import Sealed, parse_message
-from gmeter_host.mbus.sealing import CHECK_BYTES, FILLER
+from gmeter_host.mbus.records import FILLER
+from gmeter_host.mbus.sealing import CHECK_BYTES
 from gmeter_host.mbus.security import TAG_LEN, associated_data, initialisation_vector, unseal
 
 from . import names, short_header

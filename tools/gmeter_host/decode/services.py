@@ -1,7 +1,7 @@
 """Application data that is not made of records, so that its reading has no header (EN 13757-3)."""
 
 from gmeter_host import mbus
-from gmeter_host.mbus.sealing import FILLER
+from gmeter_host.mbus.records import FILLER
 
 from . import times
 from .model import Decoded, Reading, Value, count, show

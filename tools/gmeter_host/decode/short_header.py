@@ -10,7 +10,7 @@ from contextlib import suppress
 from gmeter_host import mbus
 from gmeter_host.mbus.ciphers import cbc_decrypt
 from gmeter_host.mbus.opening import Sealed
-from gmeter_host.mbus.sealing import FILLER
+from gmeter_host.mbus.records import FILLER
 
 from . import dsmr
 from .model import Decoded, count
@@ -57,7 +57,7 @@ def _show_what_is_known(data: bytes, key_name: str, decoded: Decoded) -> None:
         return
     slaves = [
         mbus.Address.from_link(bytes(a ^ b for a, b in zip(data, FILLER * 2 + record + FILLER * 2)))
-        for record in (dsmr.VALVE_COMMAND + b"\x00", dsmr.VALVE_COMMAND + b"\x01")
+        for record in (mbus.headers.VALVE_COMMAND + b"\x00", mbus.headers.VALVE_COMMAND + b"\x01")
     ]
     if all(slave.id.isdigit() for slave in slaves):
         closes, opens = map(_option, slaves)

@@ -4,6 +4,7 @@ from enum import IntEnum
 
 from gmeter_host import mbus
 from gmeter_host.mbus.opening import parse_message
+from gmeter_host.mbus.records import FILLER
 
 from . import esmr
 from .link import read_authentication, read_wireless
@@ -37,7 +38,7 @@ def fit(telegram: bytes) -> Fit:
         if body.mode:
             return _encrypted_fit(body)
         if body.content is Content.NOTHING:
-            return Fit.BROKEN if body.data.strip(b"\x2f") else Fit.ESMR
+            return Fit.BROKEN if body.data.strip(FILLER) else Fit.ESMR
         if body.content is Content.TIME_SET:
             return Fit.ESMR if len(body.data) == _TIME_SET_LEN else Fit.OPEN
         if body.content is not Content.RECORDS:

@@ -7,10 +7,11 @@ least significant first, and a number's other reading is shown beside it.
 from collections.abc import Callable
 from itertools import groupby
 
+from gmeter_host.mbus.records import VARIABLE
 from gmeter_host.mbus.update import ERRORS, State
 
 from .model import Field, Reading, Value, count, part
-from .records import VARIABLE, Record
+from .records import Record
 
 _PREFIX = bytes.fromhex("FD F7")  # Table 51.
 _STATES = [state.text.lower() for state in State]

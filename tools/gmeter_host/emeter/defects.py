@@ -19,7 +19,6 @@ from .update import Update, _Step
 DEFECTS: dict[str, type[EMeter]] = {}
 
 _Frame = tuple[mbus.Header, Command]
-_CLEAR = mbus.clear_status(0)[:4]
 
 
 def _defect(name: str) -> Callable[[type[EMeter]], type[EMeter]]:
@@ -70,7 +69,7 @@ _in_frames("mode-0", mbus.SND_UD2, _seal_key_change)
 _in_frames("mode-9", mbus.SND_UD, lambda h, c: (h, replace(c, security=Security.MODE_0)))
 _in_data("well-formed", b"\x00", lambda data: data[:7])  # A time set without its tail
 _in_data("time-value", b"\x00", lambda data: mbus.set_time(mbus.decode_time(data[1:7]) + _HOUR))
-_in_data("status-mask", _CLEAR, lambda data: mbus.clear_status(0xFFFF_FFFF))
+_in_data("status-mask", mbus.headers.CLEAR_STATUS, lambda data: mbus.clear_status(0xFFFF_FFFF))
 _in_data("versions-together", mbus.read_versions(), lambda data: data[:-3])
 _on_p1("p1-value", lambda reading, time: replace(reading, value=(reading.value or 0) * 10))  # type: ignore[arg-type]
 _on_p1("p1-time", lambda reading, time: replace(reading, time=time - _HOUR))

@@ -12,7 +12,7 @@ Received input that cannot be read raises an `MBusError`; a caller's mistake rai
 This package shares no code with the firmware, so that each checks the other.
 """
 
-from . import update
+from . import headers, update
 from .address import DEVICE_TYPES, ESMR5_VERSION, Address
 from .chips import (
     DOWNLINK_CARRIER_HZ,
@@ -26,6 +26,33 @@ from .chips import (
     encode_downlink,
 )
 from .ciphers import unwrap_dsmr_key, wrap_dsmr_key
+from .codes import (
+    ACK,
+    C_NAMES,
+    CC_BIDIRECTIONAL,
+    CC_GATEWAY,
+    CI_APPLICATION_ERROR,
+    CI_COMMAND,
+    CI_COMMAND_NO_HEADER,
+    CI_COMMAND_SHORT_HEADER,
+    CI_FROM_METER,
+    CI_METER_DATA,
+    CI_SELECT_APPLICATION,
+    CI_SELECT_SLAVE,
+    CI_TIME_ADJUST,
+    CI_TIME_SYNC,
+    CI_TO_METER,
+    CNF_IR,
+    ELL_CIS,
+    FCB,
+    REQ_UD2,
+    RSP_UD,
+    SND_IR,
+    SND_NKE,
+    SND_NR,
+    SND_UD,
+    SND_UD2,
+)
 from .commands import FUAK_ID, USER_KEY_ID, clear_status, read_versions, set_time, wrap_key
 from .errors import (
     CrcError,
@@ -40,7 +67,8 @@ from .errors import (
 )
 from .exchange import Reader, Received, build_oms
 from .frames import add_format_a, add_format_b, crc, strip_format_a, strip_format_b, strip_frame
-from .present import CLOCK_TIME, Present, parse_present
+from .headers import CLOCK_TIME
+from .present import Present, parse_present
 from .records import (
     Record,
     decode_bcd,
@@ -54,20 +82,6 @@ from .report import STATUS_BITS, VERSION_NAMES, Report, parse_report, status_nam
 from .sealing import Message
 from .security import AAD_READINGS, KEY_LEN, MAX_COUNTER
 from .telegram import (
-    ACK,
-    CI_COMMAND,
-    CI_FROM_METER,
-    CI_METER_DATA,
-    CI_TIME_SYNC,
-    CI_TO_METER,
-    CNF_IR,
-    REQ_UD2,
-    RSP_UD,
-    SND_IR,
-    SND_NKE,
-    SND_NR,
-    SND_UD,
-    SND_UD2,
     Ell,
     Header,
     Telegram,
@@ -83,18 +97,29 @@ from .wireless import WirelessFrame, parse_wireless
 __all__ = [
     "AAD_READINGS",
     "ACK",
+    "CC_BIDIRECTIONAL",
+    "CC_GATEWAY",
+    "CI_APPLICATION_ERROR",
     "CI_COMMAND",
+    "CI_COMMAND_NO_HEADER",
+    "CI_COMMAND_SHORT_HEADER",
     "CI_FROM_METER",
     "CI_METER_DATA",
+    "CI_SELECT_APPLICATION",
+    "CI_SELECT_SLAVE",
+    "CI_TIME_ADJUST",
     "CI_TIME_SYNC",
     "CI_TO_METER",
     "CLOCK_TIME",
     "CNF_IR",
+    "C_NAMES",
     "DEVICE_TYPES",
     "DOWNLINK_CARRIER_HZ",
     "DOWNLINK_CHIP_RATE",
     "DOWNLINK_DEVIATION_HZ",
+    "ELL_CIS",
     "ESMR5_VERSION",
+    "FCB",
     "FUAK_ID",
     "KEY_LEN",
     "MAX_COUNTER",
@@ -150,6 +175,7 @@ __all__ = [
     "encode_downlink",
     "encode_rssi",
     "encode_time",
+    "headers",
     "parse_present",
     "parse_report",
     "parse_telegram",

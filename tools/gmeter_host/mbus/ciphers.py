@@ -6,11 +6,11 @@ from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 from cryptography.hazmat.primitives.cmac import CMAC
 
 from .address import Address
+from .headers import KEY_HALF
 
 BLOCK_LEN = 16
 ZERO_IV = bytes(BLOCK_LEN)
 
-_KEY_RECORD = bytes.fromhex("07 FD 19")
 _TO_METER = 0x10  # In the derivation constant.
 
 
@@ -59,7 +59,7 @@ def ccm_unseal(key: bytes, nonce: bytes, aad: bytes, sealed: bytes, tag_len: int
 def wrap_dsmr_key(default_key: bytes, user_key: bytes) -> bytes:
     """Return the two records of a key change: low half first, each LSB first (Elster example 6)."""
     wrapped = cbc_encrypt(default_key, ZERO_IV, user_key)[::-1]
-    return _KEY_RECORD + wrapped[:8] + _KEY_RECORD + wrapped[8:]
+    return KEY_HALF + wrapped[:8] + KEY_HALF + wrapped[8:]
 
 
 def unwrap_dsmr_key(default_key: bytes, low: bytes, high: bytes) -> bytes:

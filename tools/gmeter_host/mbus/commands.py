@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from .address import Address
+from .headers import CLEAR_STATUS
 from .records import encode_time
 from .report import VERSION_NAMES
 from .security import initialisation_vector, seal
@@ -11,7 +12,7 @@ from .security import initialisation_vector, seal
 USER_KEY_ID = 0
 FUAK_ID = 1
 
-_KEY_TAG_LEN = 8
+KEY_TAG_LEN = 8
 
 
 def set_time(time: datetime) -> bytes:
@@ -21,7 +22,7 @@ def set_time(time: datetime) -> bytes:
 
 def clear_status(mask: int) -> bytes:
     """Table 24."""
-    return bytes.fromhex("04 FD 97 06") + mask.to_bytes(4, "little")
+    return CLEAR_STATUS + mask.to_bytes(4, "little")
 
 
 def read_versions() -> bytes:
@@ -32,6 +33,6 @@ def read_versions() -> bytes:
 def wrap_key(meter: Address, default_key: bytes, kcc: int, key_id: int, key: bytes) -> bytes:
     """Table 44: the record that carries `key` under the default key, with no associated data."""
     iv = initialisation_vector(meter, kcc)
-    sealed = seal(default_key, iv, b"", bytes([key_id, len(key)]) + key, _KEY_TAG_LEN)
+    sealed = seal(default_key, iv, b"", bytes([key_id, len(key)]) + key, KEY_TAG_LEN)
     data = kcc.to_bytes(4, "big") + sealed
     return bytes([0x0D, 0xFD, 0x19, len(data)]) + data

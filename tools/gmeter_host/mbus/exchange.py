@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .address import Address
 from .afl import parse_fragment
+from .codes import CC_GATEWAY
 from .opening import parse_message
 from .reassembly import Reassembler
 from .sealing import Message
@@ -11,8 +12,6 @@ from .telegram import Ell
 from .transport import Transport
 from .wired import FROM_MASTER, WiredFrame
 from .wireless import WirelessFrame
-
-_CC_GATEWAY = 0x84  # Bidirectional, and always listening.
 
 
 def build_oms(
@@ -31,7 +30,7 @@ def build_oms(
 ) -> bytes:
     """Return a telegram to a meter, without CRCs. By default its ELL has the same `access`."""
     payload = Message(ci, target, access, data, mode, counter, status=status).seal(key)
-    return bytes(WirelessFrame(c, sender, payload, ell or Ell(_CC_GATEWAY, access)))
+    return bytes(WirelessFrame(c, sender, payload, ell or Ell(CC_GATEWAY, access)))
 
 
 @dataclass(frozen=True, slots=True)

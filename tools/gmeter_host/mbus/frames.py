@@ -7,10 +7,10 @@ the bytes that follow it, whichever format carried it.
 from .errors import CrcError, MalformedError, TruncatedError
 
 _POLYNOMIAL = 0x3D65
-_CRC_LEN = 2
-_LINK_HEADER_LEN = 10  # L, C, M and A: the first block of format A.
-_A_BLOCK_LEN = 16
-_B_BLOCK_LEN = 126
+CRC_LEN = 2
+LINK_LEN = 10  # L, C, M and A: the first block of format A.
+A_BLOCK_LEN = 16
+B_BLOCK_LEN = 126
 
 
 def _crc_of_byte(byte: int) -> int:
@@ -27,36 +27,36 @@ def crc(data: bytes) -> bytes:
     register = 0
     for byte in data:
         register = (register & 0xFF) << 8 ^ _CRC_TABLE[register >> 8 ^ byte]
-    return (register ^ 0xFFFF).to_bytes(_CRC_LEN, "big")
+    return (register ^ 0xFFFF).to_bytes(CRC_LEN, "big")
 
 
 def format_a_length(l_field: int) -> int:
     """Return the size of a whole format A frame, CRCs included."""
-    later_blocks = -((_LINK_HEADER_LEN - 1 - l_field) // _A_BLOCK_LEN)
-    return 1 + l_field + _CRC_LEN * (1 + later_blocks)
+    later_blocks = -((LINK_LEN - 1 - l_field) // A_BLOCK_LEN)
+    return 1 + l_field + CRC_LEN * (1 + later_blocks)
 
 
 def add_format_a(telegram: bytes) -> bytes:
-    return _add_crcs(telegram, _LINK_HEADER_LEN, _A_BLOCK_LEN)
+    return _add_crcs(telegram, LINK_LEN, A_BLOCK_LEN)
 
 
 def add_format_b(telegram: bytes) -> bytes:
-    l_field = len(telegram) - 1 + _CRC_LEN * (1 if len(telegram) <= _B_BLOCK_LEN else 2)
+    l_field = len(telegram) - 1 + CRC_LEN * (1 if len(telegram) <= B_BLOCK_LEN else 2)
     if l_field > 0xFF:
         raise ValueError(f"a telegram of {len(telegram)} bytes does not fit in format B")
-    return _add_crcs(bytes([l_field]) + telegram[1:], _B_BLOCK_LEN, _B_BLOCK_LEN)
+    return _add_crcs(bytes([l_field]) + telegram[1:], B_BLOCK_LEN, B_BLOCK_LEN)
 
 
 def strip_format_a(frame: bytes) -> bytes:
     _check_length(frame, format_a_length(_l_field(frame)))
-    return _strip_crcs(frame, _LINK_HEADER_LEN, _A_BLOCK_LEN)
+    return _strip_crcs(frame, LINK_LEN, A_BLOCK_LEN)
 
 
 def strip_format_b(frame: bytes) -> bytes:
     _check_length(frame, 1 + _l_field(frame))
-    if 0 < len(frame) - (_B_BLOCK_LEN + _CRC_LEN) <= _CRC_LEN:
+    if 0 < len(frame) - (B_BLOCK_LEN + CRC_LEN) <= CRC_LEN:
         raise MalformedError(f"L-field {frame[0]} leaves no data for format B's last block")
-    telegram = _strip_crcs(frame, _B_BLOCK_LEN, _B_BLOCK_LEN)
+    telegram = _strip_crcs(frame, B_BLOCK_LEN, B_BLOCK_LEN)
     return bytes([len(telegram) - 1]) + telegram[1:]
 
 
@@ -68,7 +68,7 @@ def strip_frame(mode: str, frame: bytes) -> bytes:
 def _l_field(frame: bytes) -> int:
     if not frame:
         raise TruncatedError("truncated frame: it is empty")
-    if frame[0] < _LINK_HEADER_LEN - 1:
+    if frame[0] < LINK_LEN - 1:
         raise MalformedError(f"L-field {frame[0]} is too small for a link header")
     return frame[0]
 
@@ -90,10 +90,10 @@ def _strip_crcs(frame: bytes, first_len: int, later_len: int) -> bytes:
     telegram = b""
     start, size = 0, first_len
     while start < len(frame):
-        end = min(start + size, len(frame) - _CRC_LEN)
+        end = min(start + size, len(frame) - CRC_LEN)
         block = frame[start:end]
-        if crc(block) != frame[end : end + _CRC_LEN]:
+        if crc(block) != frame[end : end + CRC_LEN]:
             raise CrcError(f"bad CRC at byte {end}")
         telegram += block
-        start, size = end + _CRC_LEN, later_len
+        start, size = end + CRC_LEN, later_len
     return telegram

@@ -6,9 +6,9 @@ from decimal import Decimal
 from itertools import accumulate
 
 from .errors import MalformedError
+from .headers import CLOCK_TIME, CONFIGURATION, EQUIPMENT_ID, VALVE_STATUS
 from .records import decode_bcd, decode_text, decode_time, split_records
 
-CLOCK_TIME = bytes.fromhex("06 6D")
 _VOLUMES = {  # To the power of ten that one count is worth
     bytes([dif]) + vib: exponent
     for dif in (0x0C, 0x4C)
@@ -16,9 +16,6 @@ _VOLUMES = {  # To the power of ten that one count is worth
     for vib in (bytes([vif]), bytes([vif | 0x80, 0x3A]))
 }
 _TYPE_F = bytes.fromhex("04 6D")
-_EQUIPMENT_ID = bytes.fromhex("0D 78")
-_VALVE = bytes.fromhex("89 40 FD 1A")
-_CONFIGURATION = bytes.fromhex("01 FD 67")
 _BASE_VALUE = bytes.fromhex("8C 04")
 _PROFILE = bytes.fromhex("8D 04")
 _MONTHLY_DIFFERENCES = bytes.fromhex("FB FE")
@@ -55,9 +52,9 @@ def parse_present(data: bytes) -> Present:
     return Present(
         volume_m3=Decimal(decode_bcd(found[header])).scaleb(exponent) if header else None,
         time=decode_time(time) if time else None,
-        equipment_id=decode_text(found[_EQUIPMENT_ID]) if _EQUIPMENT_ID in found else None,
-        valve_is_open=found[_VALVE] == b"\1" if _VALVE in found else None,
-        has_clock=bool(found.get(_CONFIGURATION, b"\0")[0] & 1),
+        equipment_id=decode_text(found[EQUIPMENT_ID]) if EQUIPMENT_ID in found else None,
+        valve_is_open=found[VALVE_STATUS] == b"\1" if VALVE_STATUS in found else None,
+        has_clock=bool(found.get(CONFIGURATION, b"\0")[0] & 1),
         months_m3=tuple(Decimal(count).scaleb(exponent) for count in _months(found)),
     )
 

@@ -5,12 +5,14 @@ from datetime import UTC, datetime, timedelta
 
 from .errors import MalformedError, TruncatedError
 
-_EXTENSION = 0x80
-_FILLER = 0x2F
-_VARIABLE = 0x0D
-_SPECIAL = 0x0F
-_MAX_TEXT_LVAR = 0xBF
-_DATA_LEN = (0, 1, 2, 3, 4, 4, 6, 8, 0, 1, 2, 3, 4, 0, 6)  # By the DIF's low nibble.
+FILLER = b"\x2f"
+
+# Of the DIF, the VIF and the LVAR.
+EXTENSION = 0x80
+VARIABLE = 0x0D
+SPECIAL = 0x0F
+MAX_TEXT_LVAR = 0xBF
+DATA_LEN = (0, 1, 2, 3, 4, 4, 6, 8, 0, 1, 2, 3, 4, 0, 6, 0)  # By the DIF's low nibble.
 
 _TIME_INVALID = 0x80
 _BCD_8_ABSOLUTE = 0x0C  # Spacing control (table 31), without its unit bits.
@@ -29,17 +31,17 @@ def split_records(data: bytes) -> tuple[Record, ...]:
     at = 0
     while at < len(data):
         start, dif = at, data[at]
-        if dif == _FILLER:
+        if dif == FILLER[0]:
             at += 1
             continue
-        if dif & 0x0F == _SPECIAL:
+        if dif & 0x0F == SPECIAL:
             raise MalformedError(f"DIF {dif:02X}h is not used in ESMR 5")
         at = _skip_block(data, _skip_block(data, at))
-        header, size = data[start:at], _DATA_LEN[dif & 0x0F]
-        if dif & 0x0F == _VARIABLE:
+        header, size = data[start:at], DATA_LEN[dif & 0x0F]
+        if dif & 0x0F == VARIABLE:
             size = data[at] if at < len(data) else 0
             at += 1
-            if size > _MAX_TEXT_LVAR:
+            if size > MAX_TEXT_LVAR:
                 raise MalformedError(f"LVAR {size:02X}h is not used in ESMR 5")
         if at + size > len(data):
             raise TruncatedError(f"truncated record {header.hex().upper()}")
@@ -51,7 +53,7 @@ def split_records(data: bytes) -> tuple[Record, ...]:
 def _skip_block(data: bytes, start: int) -> int:
     """Return where the DIB or VIB that begins at `start` ends."""
     for at in range(start, len(data)):
-        if not data[at] & _EXTENSION:
+        if not data[at] & EXTENSION:
             return at + 1
     raise TruncatedError("truncated record header")
 

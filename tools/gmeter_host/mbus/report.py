@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from . import update
 from .errors import MalformedError
+from .headers import EQUIPMENT_ID
 from .records import Record, decode_bcd, decode_profile, decode_text, decode_time, split_records
 
 # Table 25, by bit number.
@@ -35,7 +36,6 @@ STATUS_BITS = (
 VERSION_NAMES = {0x0C: "model", 0x0D: "hardware", 0x0E: "metrology", 0x0F: "firmware"}
 
 _STATUS = bytes.fromhex("04 FD 17")
-_EQUIPMENT_ID = bytes.fromhex("0D 78")
 _TIME_STAMP = bytes.fromhex("46 6D")
 _BASE_TIME = bytes.fromhex("86 04 6D")
 _COLD = bytes.fromhex("CC 40 0F")
@@ -94,7 +94,7 @@ def parse_report(data: bytes) -> Report:
             unit, cold = "GJ", Decimal(decode_bcd(record.data)).scaleb(-2)
         elif record.header == _STATUS:
             status = int.from_bytes(record.data, "little")
-        elif record.header == _EQUIPMENT_ID:
+        elif record.header == EQUIPMENT_ID:
             equipment_id = decode_text(record.data)
         elif record.header in _VERSIONS:
             versions[_VERSIONS[record.header]] = decode_text(record.data)

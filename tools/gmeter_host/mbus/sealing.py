@@ -6,10 +6,11 @@ from dataclasses import KW_ONLY, dataclass, replace
 from . import ciphers
 from .address import Address
 from .afl import CMAC_LENS, MCL_CMAC_8, MCL_COUNTER, MCL_LENGTH, Fragment, split_message
+from .headers import CLOCK_TIME
+from .records import FILLER
 from .transport import COUNTER_FOLLOWS, LAYOUTS, Transport
 
-FILLER = b"\x2f"
-CHECK_BYTES = {4: b"\x06\x6d", 5: FILLER * 2, 7: FILLER * 2}  # How the plaintext starts, by mode.
+CHECK_BYTES = {4: CLOCK_TIME, 5: FILLER * 2, 7: FILLER * 2}  # How the plaintext starts, by mode.
 MAX_BLOCKS = 0x0F  # Also stands for all there are, as MAX_CCM_LEN does.
 MAX_CCM_LEN = 0xFF
 

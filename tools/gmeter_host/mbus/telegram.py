@@ -7,31 +7,21 @@ parser checks the structure only: which C and CI belong together is for the rece
 from dataclasses import dataclass
 
 from .address import Address
+from .codes import (
+    CC_BIDIRECTIONAL,
+    CI_COMMAND,
+    CI_FROM_METER,
+    CI_METER_DATA,
+    CI_SHORT_ELL,
+    CI_TIME_SYNC,
+    CI_TO_METER,
+)
 from .errors import MalformedError, NoKeyError, TruncatedError, WrongKeyError
 from .security import AAD_READINGS, TAG_LEN, associated_data, initialisation_vector, seal, unseal
 
-# C-fields (table 5).
-ACK = 0x00
-CNF_IR = 0x06
-RSP_UD = 0x08
-SND_NKE = 0x40
-SND_UD2 = 0x43
-SND_NR = 0x44
-SND_IR = 0x46
-SND_UD = 0x53
-REQ_UD2 = 0x5B
-
-# CI-fields.
-CI_COMMAND = 0x5B
-CI_TIME_SYNC = 0x6C
-CI_METER_DATA = 0x7A
-CI_TO_METER = 0x80  # No application data.
-CI_FROM_METER = 0x8A  # No application data.
-_CI_ELL = 0x8C
 _SHORT_HEADER_CIS = (CI_METER_DATA, CI_FROM_METER)
 _LONG_HEADER_CIS = (CI_COMMAND, CI_TIME_SYNC, CI_TO_METER)
 
-_CC_BIDIRECTIONAL = 0x80
 _MODE_0 = b"\x00\x00"
 _MODE_9 = b"\x01\x29"  # Table 19, LSB first.
 
@@ -62,7 +52,7 @@ class Header:
     @property
     def offers_window(self) -> bool:
         """Whether the sender listens after this frame."""
-        return self.ell is not None and bool(self.ell.cc & _CC_BIDIRECTIONAL)
+        return self.ell is not None and bool(self.ell.cc & CC_BIDIRECTIONAL)
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,7 +96,7 @@ def build_telegram(
     """Return a telegram without CRCs. `key` is used if the header has a counter."""
     link = bytes([header.c]) + header.sender.link
     if header.ell:
-        link += bytes([_CI_ELL, header.ell.cc, header.ell.access])
+        link += bytes([CI_SHORT_ELL, header.ell.cc, header.ell.access])
     transport = bytes([header.ci]) + (header.target.short_id if header.target else b"")
     transport += bytes([header.access, header.rssi])
     if header.counter is None:
@@ -128,7 +118,7 @@ def parse_telegram(telegram: bytes) -> Telegram:
     _need(telegram, 11, "link header")
     _need_exactly(telegram, 1 + telegram[0], "L-field")
     start, ell = 10, None
-    if telegram[start] == _CI_ELL:
+    if telegram[start] == CI_SHORT_ELL:
         _need(telegram, 14, "extended link layer")
         start, ell = 13, Ell(telegram[11], telegram[12])
 

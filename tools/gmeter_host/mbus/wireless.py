@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 from .address import Address
+from .codes import CI_LONG_ELL, CI_SHORT_ELL
 from .errors import MalformedError, TruncatedError
+from .frames import LINK_LEN
 from .telegram import Ell
 
-_CI_SHORT_ELL = 0x8C
-_CI_LONG_ELL = 0x8E
-_LINK_LEN = 10
-_ELL_LENS = {_CI_SHORT_ELL: 3, _CI_LONG_ELL: 11}
+_ELL_LENS = {CI_SHORT_ELL: 3, CI_LONG_ELL: 11}
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +24,7 @@ class WirelessFrame:
     def __bytes__(self) -> bytes:
         body = bytes([self.c]) + self.sender.link
         if self.ell:
-            ci = _CI_LONG_ELL if self.receiver else _CI_SHORT_ELL
+            ci = CI_LONG_ELL if self.receiver else CI_SHORT_ELL
             body += bytes([ci, self.ell.cc, self.ell.access])
             body += self.receiver.link if self.receiver else b""
         elif self.receiver:
@@ -38,17 +37,17 @@ class WirelessFrame:
 
 def parse_wireless(telegram: bytes) -> WirelessFrame:
     """Parse a telegram without CRCs."""
-    if len(telegram) < _LINK_LEN or len(telegram) <= telegram[0]:
+    if len(telegram) < LINK_LEN or len(telegram) <= telegram[0]:
         raise TruncatedError(f"truncated telegram: {len(telegram)} bytes")
     if len(telegram) > 1 + telegram[0]:
         raise MalformedError(f"{len(telegram)} bytes are more than the L-field means")
-    rest = telegram[_LINK_LEN:]
+    rest = telegram[LINK_LEN:]
     ell_len = _ELL_LENS.get(rest[0], 0) if rest else 0
     if len(rest) < ell_len:
         raise TruncatedError("the telegram ends inside its extended link layer")
     return WirelessFrame(
         c=telegram[1],
-        sender=Address.from_link(telegram[2:_LINK_LEN]),
+        sender=Address.from_link(telegram[2:LINK_LEN]),
         payload=rest[ell_len:],
         ell=Ell(rest[1], rest[2]) if ell_len else None,
         receiver=Address.from_link(rest[3:ell_len]) if rest[3:ell_len] else None,

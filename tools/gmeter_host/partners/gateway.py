@@ -15,15 +15,11 @@ from gmeter_host.simulator import Event, Frame, Simulator
 from .turn import Turn
 
 _ADDRESS = mbus.Address("33445566", "XYZ", 0x0A, 0x31)
-_CC_GATEWAY = 0x84
-_BIDIRECTIONAL = 0x80
-_FCB = 0x20
-_CI_SELECT, _CI_ADJUST, _CI_ERROR = 0x53, 0x6D, 0x6E
 _HISTORIC_VALUES = b"\x30"
 _ADD_10_S = bytes([1, 10, 0, 0]) + bytes(6) + b"\x2f" * 4
 _APPLICATION_ERROR = 0x02
 _CYCLE_US = 31_000_000  # After so long without an answer, the meter has ended it.
-_NAMES = {mbus.SND_NR: "SND_NR", mbus.SND_IR: "SND_IR", mbus.RSP_UD: "RSP_UD", mbus.ACK: "ACK"}
+_NAMES = {c: mbus.C_NAMES[c] for c in (mbus.SND_NR, mbus.SND_IR, mbus.RSP_UD, mbus.ACK)}
 
 
 @dataclass(frozen=True)
@@ -99,7 +95,7 @@ class Gateway(SimulatedRig[Turn]):
         self._read += 1
         yield Turn(frame.start_us, text, frame)
         flags = link.ell.cc if link.ell else received.header.configuration >> 8 if received else 0
-        if flags & _BIDIRECTIONAL and (ask := self._next_ask(link, received)):
+        if flags & mbus.CC_BIDIRECTIONAL and (ask := self._next_ask(link, received)):
             telegram = self._telegram(ask, received)
             burst = self.simulator.send(
                 mbus.add_format_a(telegram), REPLY_DELAY_US, PARTNER_LEVEL_DBM
@@ -118,7 +114,7 @@ class Gateway(SimulatedRig[Turn]):
             return link, None, f"{name}: a fragment"
         header = received.header
         status = f"  [status {header.status:02X}h]" if header.status else ""
-        if header.ci == _CI_ERROR:
+        if header.ci == mbus.CI_APPLICATION_ERROR:
             return link, received, f"{name}: application error {received.data.hex().upper()}h"
         if link.c == mbus.ACK:
             return link, received, name + status
@@ -159,12 +155,12 @@ class Gateway(SimulatedRig[Turn]):
         now = self._start + timedelta(microseconds=self.now_us, seconds=0.5)
         ci, data = {
             "time": (mbus.CI_TIME_SYNC, mbus.set_time(now.replace(microsecond=0))),
-            "adjust": (_CI_ADJUST, _ADD_10_S),
-            "profile": (_CI_SELECT, _HISTORIC_VALUES),
-            "request": (_CI_SELECT, b"\x10"),  # User data, after any profile
+            "adjust": (mbus.CI_TIME_ADJUST, _ADD_10_S),
+            "profile": (mbus.CI_SELECT_APPLICATION, _HISTORIC_VALUES),
+            "request": (mbus.CI_SELECT_APPLICATION, b"\x10"),  # User data, after any profile
         }[action]
         ack = yield _Ask(f"SND_UD: {self.orders[action]}", mbus.SND_UD, ci, data)
-        if ci == _CI_SELECT or (ack and ack.header.status & _APPLICATION_ERROR):
+        if ci == mbus.CI_SELECT_APPLICATION or (ack and ack.header.status & _APPLICATION_ERROR):
             whole = yield _Ask("REQ_UD2", mbus.REQ_UD2)
             while whole is None:
                 whole = yield _Ask("REQ_UD2: the next fragment", mbus.REQ_UD2, None)
@@ -174,10 +170,10 @@ class Gateway(SimulatedRig[Turn]):
         access = heard.header.access if heard and ask.c == mbus.CNF_IR else self._access
         c, meter = ask.c, self._meter
         if c == mbus.REQ_UD2:
-            self._fcb ^= _FCB
+            self._fcb ^= mbus.FCB
             c |= self._fcb
         if ask.ci is None:
-            ell = mbus.Ell(_CC_GATEWAY, access)
+            ell = mbus.Ell(mbus.CC_GATEWAY, access)
             return bytes(mbus.WirelessFrame(c, _ADDRESS, b"", ell, meter.address))
         mode = 0 if ask.data is None else self._mode
         self._counter += mode in (7, 10)

@@ -7,6 +7,8 @@ from datetime import datetime, timedelta
 from typing import ClassVar
 
 from gmeter_host import mbus
+from gmeter_host.mbus.headers import PRIMARY_ADDRESS, VALVE_COMMAND
+from gmeter_host.mbus.wired import SELECTED
 from gmeter_host.meterfile import MeterFile
 from gmeter_host.rig import SimulatedRig
 from gmeter_host.simulator import Event, Simulator
@@ -17,10 +19,8 @@ _HOUR_US = 3_600_000_000
 _PAUSE_US = 1_000_000  # In mode 4, two commands cannot have the same second (§4.2.1).
 _ANSWER_US = (4_583, 187_500)  # When one may begin: 11 bits, to 330 bits and 50 ms
 _LONGEST_FRAME_US = 1_200_000
-_SELECTED, _OWN_ADDRESS = 0xFD, 1
-_ANY_GAS_METER = b"\x52" + b"\xff" * 7 + b"\x03"
-_CI_NO_HEADER, _CI_SHORT_HEADER = 0x51, 0x5A
-_PRIMARY_ADDRESS, _VALVE = bytes.fromhex("01 7A"), bytes.fromhex("01 FD 1F")
+_OWN_ADDRESS = 1
+_ANY_GAS_METER = bytes([mbus.CI_SELECT_SLAVE]) + b"\xff" * 7 + b"\x03"
 
 _Steps = Generator[Turn | Event, None, None]
 
@@ -100,10 +100,10 @@ class Master(SimulatedRig[Turn]):
         if action == "user-key":
             key = self._keys.randbytes(mbus.KEY_LEN)
             record = mbus.wrap_dsmr_key(self._default_key, key)
-            yield from self._command(text, bytes([_CI_NO_HEADER]) + record)
+            yield from self._command(text, bytes([mbus.CI_COMMAND_NO_HEADER]) + record)
             self._reader.key, self._not_before = key, None
         elif action.endswith("valve"):
-            yield from self._control(text, _VALVE + bytes([action == "open-valve"]))
+            yield from self._control(text, VALVE_COMMAND + bytes([action == "open-valve"]))
         elif action == "time" and self._last and self._last.has_clock:  # §4.5.4, note 3
             yield from self._control(text, b"")
         elif action == "time":
@@ -111,14 +111,14 @@ class Master(SimulatedRig[Turn]):
         yield from self._request()
 
     def _find(self) -> _Steps:
-        self._address = _SELECTED
+        self._address = SELECTED
         yield from self._command("SND_UD: select any gas meter", _ANY_GAS_METER)
         yield from self._request()
         if self._address == 0 and not self._reader.key:
-            record = bytes([_CI_NO_HEADER]) + _PRIMARY_ADDRESS + bytes([_OWN_ADDRESS])
+            record = bytes([mbus.CI_COMMAND_NO_HEADER]) + PRIMARY_ADDRESS + bytes([_OWN_ADDRESS])
             yield from self._command(f"SND_UD: take address {_OWN_ADDRESS}", record)
             self._address = _OWN_ADDRESS
-        yield from self._ask("SND_NKE: end the selection", mbus.WiredFrame(mbus.SND_NKE, _SELECTED))
+        yield from self._ask("SND_NKE: end the selection", mbus.WiredFrame(mbus.SND_NKE, SELECTED))
 
     def _control(self, text: str, records: bytes) -> _Steps:
         self._access = (self._access + 1) % 256
@@ -127,7 +127,9 @@ class Master(SimulatedRig[Turn]):
             self._not_before = now.replace(microsecond=0)
             records = mbus.CLOCK_TIME + mbus.encode_time(now) + records
         meter = self._reader.meter
-        message = mbus.Message(_CI_SHORT_HEADER, meter, self._access, records, self._mode)
+        message = mbus.Message(
+            mbus.CI_COMMAND_SHORT_HEADER, meter, self._access, records, self._mode
+        )
         yield from self._command(text, message.seal(self._reader.key))
 
     def _command(self, text: str, payload: bytes) -> _Steps:

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from gmeter_host.mbus.frames import A_BLOCK_LEN, CRC_LEN, LINK_LEN
+
 _KEY_RECORD = re.compile(rb"\x0d\xfd[\x19\x99]")  # Table 44.
-_FIRST_BLOCK_LEN = 10
-_BLOCK_LEN = 16
-_CRC_LEN = 2
 
 
 class Secrecy:
@@ -33,5 +32,5 @@ def has_key_record(data: bytes) -> bool:
 
 def _readings(frame: bytes) -> tuple[bytes, bytes]:
     """As it is, and without the bytes where format A has its CRCs."""
-    starts = range(_FIRST_BLOCK_LEN + _CRC_LEN, len(frame), _BLOCK_LEN + _CRC_LEN)
-    return frame, frame[:_FIRST_BLOCK_LEN] + b"".join(frame[at : at + _BLOCK_LEN] for at in starts)
+    starts = range(LINK_LEN + CRC_LEN, len(frame), A_BLOCK_LEN + CRC_LEN)
+    return frame, frame[:LINK_LEN] + b"".join(frame[at : at + A_BLOCK_LEN] for at in starts)

@@ -4,7 +4,6 @@ from contextlib import suppress
 
 from gmeter_host import logtext, mbus
 
-_CLEAR_STATUS = bytes.fromhex("04 FD 97 06")
 _BLOCK = bytes.fromhex("0D FD F7 32")
 _REQUESTS = {  # By how the plaintext starts.
     bytes.fromhex("0D FD F7 30"): "update: start",
@@ -50,7 +49,7 @@ def _command(kind: str, data: bytes) -> str:
     if kind == "time set":
         with suppress(mbus.MBusError, ValueError):
             return f"set the time to {mbus.decode_time(data[1:7]):%Y-%m-%d %H:%M:%S}"
-    if data.startswith(_CLEAR_STATUS):
+    if data.startswith(mbus.headers.CLEAR_STATUS):
         return f"clear the status word: {logtext.status(int.from_bytes(data[4:8], 'little'))}"
     if is_block(data) and len(data) >= 7:
         return f"update: block {int.from_bytes(data[5:7], 'little')}"
