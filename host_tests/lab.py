@@ -15,6 +15,14 @@ OTHER_KEY = bytes(range(100, 116))
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 HOURLY = (Kind.HOURLY, Kind.DAILY)
 ANSWER = (Kind.RESPONSE, Kind.ACK)
+COUNT_SAVES = """
+import sys
+os, saves = sys.modules["os"], []
+def rename(old, new, rename=os.rename):
+    saves.append(new)
+    rename(old, new)
+os.rename = rename
+"""
 
 
 def meter_file(p2=None, radio=None, keys=None, **meter):

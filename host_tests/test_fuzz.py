@@ -20,9 +20,9 @@ from gmeter_host.image import report as image_report
 from gmeter_host.mbus import update
 from lab import START, meter_file
 from oms_lab import CI_ADJUST, CI_SELECT, PROFILES, adjust, oms_meter
-from test_dsmr22 import CLOSE, OPEN, REQ_UD2, SELECT, SET_ADDRESS_2, Bus, example, wired_meter
 from updating import ADDRESS, PACKAGE, make_image
 from vectors import DEFAULT_KEY, ESMR5, FUAK, STANDARDS, USER_KEY
+from wired_lab import CLOSE, OPEN, REQ_UD2, SELECT, SET_ADDRESS_2, Bus, example, wired_meter
 
 STORED = Path(__file__).parent / "data" / "format-1"
 SHIELDED = {"shielded": True}

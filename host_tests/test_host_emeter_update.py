@@ -5,7 +5,7 @@ import random
 import pytest
 
 from gmeter_host import mbus
-from test_host_emeter import VERSIONS, daily, data, keyed
+from scripted_meter import VERSIONS, daily, data, keyed
 
 IDLE, RECEIVE, VALIDATING, VALIDATED, INVALID, ACTIVATING, ACTIVATED, ROLLED_BACK = range(8)
 SUCCESSFUL, FAILED = 1 << 16, 1 << 17

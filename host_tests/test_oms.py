@@ -9,9 +9,8 @@ import pytest
 
 from examples import frames
 from gmeter_host import interpreter, mbus
-from lab import DAY, HOUR, MINUTE
+from lab import COUNT_SAVES, DAY, HOUR, MINUTE
 from oms_lab import PROFILES, oms_meter
-from test_power_cuts import COUNT_SAVES
 
 P1_KEY = bytes.fromhex("0102030405060708090a0b0c0d0e0f11")
 N2 = {"access": 0x75, "counter": 2739, "bidirectional": False}

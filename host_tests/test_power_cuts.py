@@ -10,18 +10,10 @@ import pytest
 from gmeter_host import mbus
 from gmeter_host.emeter import Kind
 from gmeter_host.errors import InputError
-from lab import DAY, HOUR, HOURLY, MINUTE, OTHER_KEY, START, assert_sound, meter_file
+from lab import COUNT_SAVES, DAY, HOUR, HOURLY, MINUTE, OTHER_KEY, START, assert_sound, meter_file
 from vectors import USER_KEY
 
 KEPT = ("mode", "e_meter", "status", "held_bits", "encrypted", "kcc", "fac_credit", "settings")
-COUNT_SAVES = """
-import sys
-os, saves = sys.modules["os"], []
-def rename(old, new, rename=os.rename):
-    saves.append(new)
-    rename(old, new)
-os.rename = rename
-"""
 
 
 def test_everything_survives_a_cut(installed):

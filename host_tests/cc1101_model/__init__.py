@@ -1,9 +1,6 @@
 """The CC1101 model, driven by raw register accesses. Expected values are the data sheet's."""
 
-import random
-
-from gmeter_host.mbus.chips import encode_downlink
-from gmeter_host.world.air import Air, Burst
+from chip_bench import ChipBench
 from gmeter_host.world.chips.cc1101 import Cc1101
 
 SRES, SFSTXON, SXOFF, SCAL, SRX, STX, SIDLE = range(0x30, 0x37)
@@ -12,26 +9,13 @@ VERSION, RSSI, MARCSTATE, PKTSTATUS, TXBYTES, RXBYTES = 0xF1, 0xF4, 0xF5, 0xF8, 
 IDLE, RX, OVERFLOW, FSTXON, TX, UNDERFLOW = 0x01, 0x0D, 0x11, 0x12, 0x13, 0x16
 UPLINK_FREQ, DOWNLINK_FREQ = b"\x21\x6b\xd1", b"\x21\x65\x6a"
 HEADER = bytes.fromhex("aaaaaaaa543d")
-FRAME = bytes(range(100))
-CODED = encode_downlink(FRAME)[0][6:-1]
 
 
-class Bench:
-    def __init__(self, **options):
-        self.air = Air()
-        noise = random.Random(1)
-        self.chip = Cc1101(self.air, lambda: noise.randrange(256), **options)
-        self.now = 0
-
-    def wait(self, us):
-        self.now += us
-        self.chip.advance(self.now)
+class Bench(ChipBench):
+    model = Cc1101
 
     def spi(self, *data):
-        self.chip.select(0)
-        answer = self.chip.transfer(bytes(data))
-        self.chip.select(1)
-        return answer
+        return self.transfer(data)
 
     def write(self, address, *values):
         return self.spi(0x40 | address, *values)
@@ -83,17 +67,6 @@ class Bench:
     def listen(self):
         self.spi(SRX)
         self.wait(799)
-
-    def downlink(self, after_us=1_000, offset_hz=0, level=-70, rate=32_768, chips=None):
-        chips, count = (chips, 8 * len(chips)) if chips else encode_downlink(FRAME)
-        start = self.now + after_us
-        end = start + count * 1_000_000 // rate
-        burst = Burst(start, end, 868_300_000 + offset_hz, level, chips, count, rate, 50_000)
-        self.air.add(burst)
-        return burst
-
-    def interfere(self, duration_us, level, offset_hz=0):
-        self.air.add(Burst(self.now, self.now + duration_us, 868_300_000 + offset_hz, level))
 
     def receive(self, duration_us=60_000):
         data = b""

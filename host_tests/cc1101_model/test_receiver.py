@@ -1,7 +1,8 @@
 import pytest
 
+from chip_bench import CODED
+
 from . import (
-    CODED,
     DOWNLINK_FREQ,
     IDLE,
     MARCSTATE,
@@ -200,7 +201,7 @@ def test_rx_timeout(rx):
 def test_rssi_covers_the_channel_filter(rx, mdmcfg4, busy):
     rx.write(0x10, mdmcfg4)
     rx.listen()
-    rx.interfere(5_000, -85, offset_hz=120_000)
+    rx.interfere(0, 5_000, -85, offset_hz=120_000)
     rx.wait(1_000)
     assert (rx.read(RSSI) == 0xEA) == busy == bool(rx.read(PKTSTATUS) & 0x40)
 
@@ -219,7 +220,7 @@ def test_rssi_freezes_at_the_sync_word_until_rx_is_entered_again(rx):
     rx.listen()
     rx.downlink(level=-85, chips=bytes.fromhex("555555547696"))
     rx.wait(3_000)
-    rx.interfere(10_000, -64)
+    rx.interfere(0, 10_000, -64)
     rx.spi(SRX)
     rx.wait(1_000)
     assert rx.read(RSSI) == 0xEA
@@ -234,7 +235,7 @@ def test_rssi_freezes_at_the_sync_word_until_rx_is_entered_again(rx):
 def test_stx_in_rx_needs_a_clear_channel(rx, mcsm1, level, state):
     rx.write(0x17, mcsm1)
     rx.listen()
-    rx.interfere(2_000, level)
+    rx.interfere(0, 2_000, level)
     rx.wait(1_000)
     rx.spi(STX)
     rx.wait(5_000)

@@ -1,35 +1,19 @@
 """The SX1276 model, driven by raw register accesses. Expected values are the data sheet's."""
 
-import random
-
-from gmeter_host.mbus.chips import encode_downlink
-from gmeter_host.world.air import Air, Burst
+from chip_bench import ChipBench
 from gmeter_host.world.chips.sx1276 import Sx1276
 
 SLEEP, STANDBY, FSTX, TX, FSRX, RX = range(6)
 FULL, EMPTY, LEVEL, OVERRUN, SENT, PAYLOAD_READY, CRC_OK = 0x80, 0x40, 0x20, 0x10, 8, 4, 2
 UPLINK_FRF, DOWNLINK_FRF = b"\xd9\x3c\xcd", b"\xd9\x13\x33"
 HEADER = bytes.fromhex("55555555543d")
-FRAME = bytes(range(100))
-CODED = encode_downlink(FRAME)[0][6:-1]
 
 
-class Bench:
-    def __init__(self, **options):
-        self.air = Air()
-        noise = random.Random(1)
-        self.chip = Sx1276(self.air, lambda: noise.randrange(256), **options)
-        self.now = 0
-
-    def wait(self, us):
-        self.now += us
-        self.chip.advance(self.now)
+class Bench(ChipBench):
+    model = Sx1276
 
     def spi(self, data):
-        self.chip.select(0)
-        answer = self.chip.transfer(bytes(data))
-        self.chip.select(1)
-        return answer[1:]
+        return self.transfer(data)[1:]
 
     def write(self, address, *values):
         return self.spi([0x80 | address, *values])
@@ -76,18 +60,6 @@ class Bench:
         if calibrate:
             self.write(0x3B, 0x42)
             self.wait(10_000)
-
-    def downlink(self, after_us=1_000, offset_hz=0, level=-70, rate=32_768, chips=None):
-        chips, count = (chips, 8 * len(chips)) if chips else encode_downlink(FRAME)
-        start = self.now + after_us
-        end = start + count * 1_000_000 // rate
-        burst = Burst(start, end, 868_300_000 + offset_hz, level, chips, count, rate, 50_000)
-        self.air.add(burst)
-        return burst
-
-    def interfere(self, after_us, duration_us, level, offset_hz=0):
-        start = self.now + after_us
-        self.air.add(Burst(start, start + duration_us, 868_300_000 + offset_hz, level))
 
     def receive(self, duration_us=60_000):
         data = b""

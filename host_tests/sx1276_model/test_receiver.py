@@ -1,7 +1,8 @@
 import pytest
 
+from chip_bench import CODED
+
 from . import (
-    CODED,
     CRC_OK,
     DOWNLINK_FRF,
     EMPTY,
