@@ -9,6 +9,7 @@ from contextlib import contextmanager, nullcontext
 from datetime import datetime
 from pathlib import Path
 
+from . import utc
 from .errors import InputError
 from .simulator import Event
 from .userfile import encoding_of
@@ -39,8 +40,12 @@ _P1_CHANNEL: dict[str, type] = {"equipment_id": str, "time": str, "value": str, 
 
 
 def start_event(equipment_id: str, start: datetime) -> Event:
-    utc = f"{start:%Y-%m-%dT%H:%M:%SZ}"
-    return {"event": "start", "format": _FORMAT, "utc": utc, "equipment_id": equipment_id}
+    return {
+        "event": "start",
+        "format": _FORMAT,
+        "utc": utc.text(start),
+        "equipment_id": equipment_id,
+    }
 
 
 @contextmanager
@@ -138,7 +143,7 @@ def _parse(line: str) -> Event:
 
 def _is_start(event: Event) -> bool:
     try:
-        start = datetime.strptime(event["utc"], "%Y-%m-%dT%H:%M:%SZ")
+        start = datetime.strptime(event["utc"], utc.FORMAT)
         return 2000 <= start.year <= 2099 and event == event | start_event(
             str(event["equipment_id"]), start
         )

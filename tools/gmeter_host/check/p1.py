@@ -11,6 +11,7 @@ from dsmr_parser.clients.telegram_buffer import TelegramBuffer
 from dsmr_parser.exceptions import ParseError
 from dsmr_parser.parsers import TelegramParser
 
+from gmeter_host import utc
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.simulator import Event
 
@@ -83,6 +84,6 @@ def _channel(device: Any) -> dict[str, str]:
     channel = {"equipment_id": name, "time": "", "value": "", "unit": ""}
     reading = getattr(device, "MBUS_METER_READING", None)
     if reading and reading.value is not None:
-        channel["time"] = f"{reading.datetime:%Y-%m-%dT%H:%M:%SZ}" if reading.datetime else ""
+        channel["time"] = utc.text(reading.datetime) if reading.datetime else ""
         channel["value"], channel["unit"] = f"{reading.value.normalize():f}", reading.unit or ""
     return channel

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from gmeter_host import mbus
+from gmeter_host import mbus, utc
 from gmeter_host.simulator import Event
 
 from .findings import Check, Findings
@@ -28,7 +28,7 @@ class _Reading(NamedTuple):
 
 
 def _as_shown(time: datetime, value: Decimal, unit: str | None) -> _Reading:
-    return _Reading(f"{time:%Y-%m-%dT%H:%M:%SZ}", f"{value.normalize():f}", unit or "")
+    return _Reading(utc.text(time), f"{value.normalize():f}", unit or "")
 
 
 def _readings(report: mbus.Report | None) -> Iterator[_Reading]:

@@ -18,7 +18,7 @@ from rich.progress import Progress
 from rich.text import Text
 
 from gmeter_host import boards as board_files
-from gmeter_host import logtext, meterfile
+from gmeter_host import logtext, meterfile, utc
 from gmeter_host.dialects import WIRED
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.escaping import printable
@@ -106,7 +106,7 @@ def _check_started(console: BoardConsole) -> None:
     if not shown["ok"]:
         raise RunError(shown["error"])
     if abs((datetime.fromisoformat(shown["clock"]) - datetime.now(UTC)).total_seconds()) > 3:
-        console.execute(f"clock set {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}")
+        console.execute(f"clock set {utc.text(datetime.now(UTC))}")
     names = [name for name in ("clock", "display", "counter", "address") if name in shown]
     _print_event({"event": "show", **{name: shown[name] for name in names}})
     if shown["radio_error"]:

@@ -53,7 +53,7 @@ _DIALECT = click.Choice(dialects.NAMES, case_sensitive=False)
 _start = click.option(
     "--start",
     metavar="UTC",
-    default=f"{DEFAULT_START:%Y-%m-%dT%H:%M:%SZ}",
+    default=utc.text(DEFAULT_START),
     show_default=True,
     callback=_parse_start,
     help="When time starts, and what a new meter's clock reads.",

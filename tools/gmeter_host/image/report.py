@@ -97,7 +97,7 @@ def _named(code: int, names: dict[int, str]) -> str:
 def _image_version(stored: bytes) -> str:
     seconds = int.from_bytes(stored, "little")
     time = utc.EPOCH + timedelta(seconds=seconds)
-    return f"{stored.hex(' ').upper()}, LSB first {seconds} ({time:%Y-%m-%dT%H:%M:%SZ})"
+    return f"{stored.hex(' ').upper()}, LSB first {seconds} ({utc.text(time)})"
 
 
 def _activation_time(image: Image) -> str:
@@ -105,6 +105,6 @@ def _activation_time(image: Image) -> str:
     if image.header.activation_type != Activation.TIMED:
         return f"{stored.hex(' ').upper()} (not used)"
     try:
-        return f"{mbus.decode_time(stored):%Y-%m-%dT%H:%M:%SZ}"
+        return utc.text(mbus.decode_time(stored))
     except mbus.MBusError as error:
         return str(error)
