@@ -19,8 +19,6 @@ from .chips import (
     DOWNLINK_CHIP_RATE,
     DOWNLINK_DEVIATION_HZ,
     UPLINK_CARRIER_HZ,
-    UPLINK_CHIP_RATE,
-    UPLINK_DEVIATION_HZ,
     decode_downlink,
     decode_uplink,
     encode_downlink,
@@ -69,15 +67,7 @@ from .exchange import Reader, Received, build_oms
 from .frames import add_format_a, add_format_b, crc, strip_format_a, strip_format_b, strip_frame
 from .headers import CLOCK_TIME
 from .present import Present, parse_present
-from .records import (
-    Record,
-    decode_bcd,
-    decode_profile,
-    decode_text,
-    decode_time,
-    encode_time,
-    split_records,
-)
+from .records import decode_text, decode_time, encode_time
 from .report import STATUS_BITS, VERSION_NAMES, Report, parse_report, status_names
 from .sealing import Message
 from .security import AAD_READINGS, KEY_LEN, MAX_COUNTER
@@ -91,7 +81,7 @@ from .telegram import (
     parse_telegram,
 )
 from .transport import Transport
-from .wired import SINGLE_CHARACTER, WiredFrame, parse_wired, wired_length
+from .wired import WiredFrame, parse_wired, wired_length
 from .wireless import WirelessFrame, parse_wireless
 
 __all__ = [
@@ -125,7 +115,6 @@ __all__ = [
     "MAX_COUNTER",
     "REQ_UD2",
     "RSP_UD",
-    "SINGLE_CHARACTER",
     "SND_IR",
     "SND_NKE",
     "SND_NR",
@@ -133,8 +122,6 @@ __all__ = [
     "SND_UD2",
     "STATUS_BITS",
     "UPLINK_CARRIER_HZ",
-    "UPLINK_CHIP_RATE",
-    "UPLINK_DEVIATION_HZ",
     "USER_KEY_ID",
     "VERSION_NAMES",
     "Address",
@@ -150,7 +137,6 @@ __all__ = [
     "Present",
     "Reader",
     "Received",
-    "Record",
     "Report",
     "Telegram",
     "Transport",
@@ -165,9 +151,7 @@ __all__ = [
     "build_telegram",
     "clear_status",
     "crc",
-    "decode_bcd",
     "decode_downlink",
-    "decode_profile",
     "decode_rssi",
     "decode_text",
     "decode_time",
@@ -183,7 +167,6 @@ __all__ = [
     "parse_wireless",
     "read_versions",
     "set_time",
-    "split_records",
     "status_names",
     "strip_format_a",
     "strip_format_b",

@@ -11,8 +11,6 @@ from .errors import MalformedError, TruncatedError
 from .frames import format_a_length
 
 UPLINK_CARRIER_HZ = 868_950_000
-UPLINK_CHIP_RATE = 100_000
-UPLINK_DEVIATION_HZ = {"T": 50_000, "C": 45_000}
 DOWNLINK_CARRIER_HZ = 868_300_000
 DOWNLINK_CHIP_RATE = 32_768
 DOWNLINK_DEVIATION_HZ = 50_000
