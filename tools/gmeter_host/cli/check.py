@@ -106,9 +106,7 @@ def _load(names: Sequence[str], *, has_p1: bool) -> list[Scenario]:
     lacking = [each.name for each in scenarios if each.needs_p1 and not has_p1]
     if lacking and names:
         raise InputError(f"{lacking[0]} needs --p1")
-    if lacking:
-        _say(f"Left out, for want of --p1: {', '.join(lacking)}")
-    return [each for each in scenarios if each.name not in lacking]
+    return scenarios
 
 
 @contextmanager
@@ -158,6 +156,8 @@ def _run_on_board(
             )
         if meter and meter.meter["equipment_id"] != equipment_id:
             raise InputError(f"the board is meter {equipment_id}, not the one in the meter file")
+        if lacking := [each.name for each in scenarios if each.needs_p1 and not p1_name]:
+            _say(f"Left out, for want of --p1: {', '.join(lacking)}")
         events: list[Event] = []
         stack.enter_context(_sigterm_as_ctrl_c())
         record = stack.enter_context(trace.recording(path, equipment_id, board.start, events))
@@ -167,5 +167,5 @@ def _run_on_board(
             if event["event"] not in ("tx", "rx", "p1", "scenario", "scenario-end", "order"):
                 _say(f"  {logtext.describe(event)}")
 
-        Session(board, show, _say).run(scenarios)
+        Session(board, show, _say).run([each for each in scenarios if each.name not in lacking])
     return events
