@@ -199,6 +199,7 @@ def test_4_2_1_a_replay_is_discarded_and_reported_also_after_a_cut(bus):
         wire.control(CLOSE, 4, time)
         assert (wire.status(), wire.show()["valve"]) == (0x20, "open")
 
+    wire.simulator.power_cut()
     for later in (2, 3):  # Not even a good time set clears it.
         wire.control(b"", 4, EXAMPLE_TIME + later * second)
     assert wire.status() == 0x20
@@ -237,6 +238,17 @@ def test_table_17_a_clock_over_60_s_wrong_is_reported_until_it_is_right(bus, err
 
     wire.control(b"", 4, EXAMPLE_TIME + timedelta(seconds=2))
     assert wire.status() == 0
+
+
+def test_4_3_2_a_long_header_must_name_the_meter(bus):
+    wire = bus()
+    for number, valve in (("12345679", "open"), ("12345678", "closed")):
+        wire.command(mbus.Message(0x5B, mbus.Address(number, "ELS", 0x33), 1, CLOSE).seal())
+        assert wire.show()["valve"] == valve
+
+
+def test_a_long_frame_whose_two_lengths_differ_is_noise(bus):
+    assert bus().ask(APPLICATION_RESET[:2] + b"\x04" + APPLICATION_RESET[3:]) is None
 
 
 def test_4_4_9_release_or_a_missing_valve_is_a_valve_alarm(bus):

@@ -71,6 +71,28 @@ def test_frames_are_synchronous_and_say_so(oms, dialect, mode):
     assert seen[256].at_s - seen[0].at_s == pytest.approx(256 * 16, abs=1e-3)
 
 
+def test_5_9_2_an_extra_frame_keeps_the_links_number_and_has_its_own_for_the_data(oms):
+    lab = oms(oms_meter("oms-b", access=9))
+    seen = [lab.next(), lab.window(), lab.window(), lab.next()]
+
+    assert [each.link.ell.access for each in seen] == [9, 9, 9, 10]
+    assert [each.message.header.access for each in seen] == [9, 10, 11, 12]
+
+
+def test_a_reset_keeps_the_time_and_status_and_a_new_flow_in_the_file_wins(oms, boot, tmp_path):
+    start = datetime(2026, 3, 1, tzinfo=UTC)
+    lab = oms(oms_meter("oms-a"), start=start, state=tmp_path)
+    lab.console("status hold power-low")
+    lab.console("flow 3")
+    lab.watch(2 * HOUR + 10 * MINUTE)
+    lab.simulator.reset("hard")
+    assert lab.next().present.time == start.replace(hour=2, minute=10)
+    boot.stop_all()
+
+    shown = oms(oms_meter("oms-a", meter={"flow": 1}), state=tmp_path).show()
+    assert (shown["flow"], shown["index"], shown["held_bits"]) == ("1", "28510.77", ["power-low"])
+
+
 def test_spacing_and_interval_are_settings_and_nothing_moves_a_synchronous_frame(oms):
     lab = oms(oms_meter("oms-b", spacing="fixed", interval_s=900))
     first = lab.next()
@@ -104,6 +126,8 @@ def test_the_button_asks_for_installation_six_times_or_until_cnf_ir(oms, dialect
     asked = [each for each in lab.watch(10 * MINUTE) if each.link.c == mbus.SND_IR]
     assert [round(each.at_s) for each in asked] == [0, 30, 60, 90, 120, 150]
     assert asked[0].present.equipment_id == "ELSTR001234567808"
+    if dialect == "oms-a":
+        assert asked[0].message.header.configuration & 0x0C == 0x08  # Table 15: static
     lab.window()
     lab.ask(frames("N.7")[0])
     assert "has not asked" in lab.logged("dropped")[0]["reason"]

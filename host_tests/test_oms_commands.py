@@ -113,6 +113,9 @@ def test_an_old_or_far_counter_is_refused_also_after_a_cut(oms, dialect):
 
     assert lab.next().message.counter > 101
     assert lab.error_after(command) == 0x20
+    lab.console("factory-reset")
+    lab.next()
+    assert lab.error_after(command) == 0x20
     assert len(lab.logged("clock")) == 1
 
 
@@ -186,6 +189,7 @@ def test_the_profile_is_asked_and_answered_as_in_annex_n(oms, dialect, manufactu
     answers = [lab.ask(request) for request in frames(clause)[::2]]
 
     assert [str(value) for value in answers[-1].present.months_m3] == MONTHS.split()
+    assert bytes.fromhex("4c13 90523400") in answers[-1].message.data  # That of 1 January
     # Its day is in December 2012, not the example's August 2013: all after that date is equal.
     assert (
         answers[-1].message.data.removeprefix(b"\x2f\x2f")[16:73] == application_data(clause)[16:]

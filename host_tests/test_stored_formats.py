@@ -6,12 +6,15 @@ from pathlib import Path
 
 import pytest
 
+from examples import KEY
 from gmeter_host import meterfile
 from gmeter_host.emeter import Kind
 from gmeter_host.mbus import update
+from oms_lab import OmsLab
 from running import gmeter
 from updating import arrived, ask, block
 from vectors import USER_KEY
+from wired_lab import Bus, example
 
 STORED = Path(__file__).parent / "data" / "format-1"
 
@@ -48,3 +51,29 @@ def test_trace_of_format_1_also_as_windows_saves_it(tmp_path, encoding):
 
     assert done.returncode == 0, done.stderr
     assert "18 pass, 0 fail" in done.stdout
+
+
+def stored_meter(boot, tmp_path, name):
+    meter = meterfile.load(STORED / f"{name}.toml")
+    return boot(meter, state=shutil.copytree(STORED / f"flash-{name}", tmp_path / name)), meter
+
+
+def test_oms_meter_file_and_flash_of_format_1(boot, tmp_path):
+    lab = OmsLab(*stored_meter(boot, tmp_path, "oms"))
+    shown, first = lab.show(), lab.next()
+
+    assert (shown["clock"], shown["gateway"]) == ("2026-02-01T01:00:00Z", "33445566")
+    assert (shown["held_bits"], shown["settings"]["interval_s"]) == (["power-low"], "600")
+    assert (first.message.counter, first.present.volume_m3) == (2755, Decimal("28505.47"))
+    assert lab.error_after(lab.command(0x53, b"", counter=2741)) == 0x20
+    assert lab.profile()[-1].present.months_m3[-2:] == (Decimal("28058.47"), Decimal("28504.87"))
+
+
+def test_wired_meter_file_and_flash_of_format_1(boot, tmp_path):
+    wire = Bus(stored_meter(boot, tmp_path, "wired")[0])
+    wire.key = KEY
+    wire.ask(example(10))  # Its time is that of the last command before the stop.
+    present = wire.present()
+
+    assert (wire.status(), present.valve_is_open) == (0x20, False)
+    assert (present.volume_m3, present.time.year) == (Decimal("1.830"), 2009)
