@@ -65,6 +65,8 @@ def test_oms_meter_file_and_flash_of_format_1(boot, tmp_path):
     assert (shown["clock"], shown["gateway"]) == ("2026-02-01T01:00:00Z", "33445566")
     assert (shown["held_bits"], shown["settings"]["interval_s"]) == (["power-low"], "600")
     assert (first.message.counter, first.present.volume_m3) == (2755, Decimal("28505.47"))
+    assert first.status == 0x04
+    lab.console("status release power-low")
     assert lab.error_after(lab.command(0x53, b"", counter=2741)) == 0x20
     assert lab.profile()[-1].present.months_m3[-2:] == (Decimal("28058.47"), Decimal("28504.87"))
 

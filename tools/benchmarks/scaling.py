@@ -83,20 +83,25 @@ def _image(directory: Path, size: int) -> _Work:
 
 
 def _update(micropython: Interpreter, size: int) -> float:
+    """Return the time that a transfer and its activation take to simulate."""
     step = Step(_HOUR_US // 2, "e_meter", "update", "", UpdateOrder(size=size))
     script = Scenario("", 3, installs=True, steps=(step,))
     with simulate(_METER, micropython, seed=1) as simulator:
         bench = Bench(simulator, _METER, DEFAULT_START, 1)
         seconds = timeit.timeit(lambda: list(bench.play(script, 3 * _HOUR_US)), number=1)
-    if not (bench.e_meter.update and bench.e_meter.update.succeeded):
-        raise RuntimeError(f"the update of {size} bytes has failed")
+        # The E-meter learns of the outcome only with the next day's credit, so ask the meter.
+        if simulator.console("show")["update"] != "activated":
+            raise RuntimeError(f"the update of {size} bytes has failed")
     return seconds
 
 
 def _console(micropython: Interpreter, length: int) -> float:
-    line = "fault raw " + "5a " * (length // 4)
+    line = ("fault raw " + "5a " * (length // 4)).ljust(length)
     with simulate(_METER, micropython, seed=1) as simulator:
-        return min(timeit.repeat(lambda: simulator.console(line.ljust(length)), number=100))
+        seconds = min(timeit.repeat(lambda: simulator.console(line), number=100))
+        if not (reply := simulator.console(line))["ok"]:
+            raise RuntimeError(f"a line of {length} characters is refused: {reply['error']}")
+    return seconds
 
 
 def ratios(micropython: Interpreter) -> Iterator[tuple[str, tuple[float, float | None]]]:
@@ -115,10 +120,5 @@ def ratios(micropython: Interpreter) -> Iterator[tuple[str, tuple[float, float |
             usual, tenfold = _cost(make(1)), _cost(make(10))
             yield title, (tenfold[0] / usual[0], tenfold[1] / usual[1])
     yield "an update of 26 kB", (_update(micropython, 260_000) / _update(micropython, 26_000), None)
-    yield (
-        "a console line of 100 characters",
-        (
-            _console(micropython, 1000) / _console(micropython, 100),
-            None,
-        ),
-    )
+    lines = _console(micropython, 1000) / _console(micropython, 100)
+    yield "a console line of 100 characters", (lines, None)
