@@ -41,20 +41,18 @@ def test_meters_telegram(clause, mode):
 
 
 @pytest.mark.parametrize(
-    ("clause", "meter", "ci", "mode", "lens"),
+    ("clause", "meter", "mode"),
     [
-        ("N.3", Address("12345678", "ZRI", 1, 7), 0x7A, 7, (26, 33)),
-        ("N.4", Address("12345678", "QDS", 16, 7), 0x72, 5, (33, 33)),
-        ("N.5", Address("12345678", "OMG", 1, 7), 0x7A, 10, (29, 33)),
+        ("N.3", Address("12345678", "ZRI", 1, 7), 7),
+        ("N.4", Address("12345678", "QDS", 16, 7), 5),
+        ("N.5", Address("12345678", "OMG", 1, 7), 10),
     ],
 )
-def test_fragments_are_built_and_read(clause, meter, ci, mode, lens):
+def test_fragments_are_read(clause, meter, mode):
     data, responses = application_data(clause), [parse(each) for each in frames(clause)[1::2]]
     reader = mbus.Reader(KEY)
     *early, whole, again = [reader.read(responses[n]) for n in (0, 0, 1, 0, 1, 2, 2)]
 
-    built = Message(ci, meter, 5, data, mode, COUNTER).seal_fragments(KEY, lens)
-    assert built == [each.payload for each in responses]
     assert [*early, again] == [None] * 6
     assert (whole.meter, whole.header.mode, whole.data.strip(b"\x2f")) == (meter, mode, data)
     assert whole.counter == (None if mode == 5 else COUNTER)

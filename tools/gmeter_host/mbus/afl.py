@@ -14,7 +14,6 @@ _PRESENT = {"MCL": 0x2000, "KI": 0x0200, "MCR": 0x0800, "MAC": 0x0400, "ML": 0x1
 _FIELD_LENS = {"MCL": 1, "KI": 2, "MCR": 4, "ML": 2}
 
 # MCL.
-MCL_LENGTH = 0x40
 MCL_COUNTER = 0x20
 MCL_CMAC_8 = 0x05
 CMAC_LENS = {3: 2, 4: 4, 5: 8, 6: 12, 7: 16}  # By the authentication type, in the low nibble.
@@ -66,21 +65,6 @@ def parse_fragment(payload: bytes) -> Fragment:
     bounds = pairwise(accumulate(lens.values(), initial=2))
     fields = {name: afl[start:end] for name, (start, end) in zip(lens, bounds)}
     return Fragment(fields, data, fcl & 0xFF, bool(fcl & _MORE_FRAGMENTS))
-
-
-def split_message(whole: Fragment, lens: Sequence[int]) -> list[Fragment]:
-    """Cut a piece of each length; the rest is the last. That has the MAC, the first the others."""
-    cuts = [cut for cut in accumulate(lens, initial=0) if cut < len(whole.data)]
-    fragments = []
-    for number, (start, end) in enumerate(pairwise([*cuts, len(whole.data)]), start=1):
-        is_last = number == len(cuts)
-        fields = {
-            name: value
-            for name, value in whole.fields.items()
-            if (is_last if name == "MAC" else number == 1)
-        }
-        fragments.append(Fragment(fields, whole.data[start:end], number, not is_last))
-    return fragments
 
 
 def join_fragments(fragments: Sequence[Fragment]) -> Fragment:

@@ -1,11 +1,10 @@
 """Build a message in security mode 0, 4, 5, 7 or 10, for a wired or a wireless frame to carry."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 from . import ciphers
 from .address import Address
-from .afl import CMAC_LENS, MCL_CMAC_8, MCL_COUNTER, MCL_LENGTH, Fragment, split_message
+from .afl import CMAC_LENS, MCL_CMAC_8, MCL_COUNTER, Fragment
 from .headers import CLOCK_TIME
 from .records import FILLER
 from .transport import COUNTER_FOLLOWS, LAYOUTS, Transport
@@ -35,15 +34,6 @@ class Message:
 
     def seal(self, key: bytes | None = None) -> bytes:
         """Return a frame's payload. Only mode 7 has an AFL."""
-        whole = self._whole(key, is_fragmented=False)
-        return bytes(whole) if whole.fields else whole.data
-
-    def seal_fragments(self, key: bytes | None, lens: Sequence[int]) -> list[bytes]:
-        """Return a payload for each of `lens` bytes of the message, and one for the rest."""
-        whole = self._whole(key, is_fragmented=True)
-        return [bytes(fragment) for fragment in split_message(whole, lens)]
-
-    def _whole(self, key: bytes | None, is_fragmented: bool) -> Fragment:
         mac_key = None
         if self.mode and key is None:
             raise ValueError(f"security mode {self.mode} needs a key")
@@ -52,15 +42,14 @@ class Message:
             key, mac_key = ciphers.derive_keys(key, self._address, self.counter, to_meter)
         data = self._encrypted(key) if key and self.mode else bytes(self._header(0)) + self.data
         data += self.unencrypted
-        fields, mcl = {}, 0
-        if is_fragmented:
-            fields, mcl = {"ML": len(data).to_bytes(2, "little")}, MCL_LENGTH
         if mac_key is None or self.mode != 7:
-            return Fragment(fields | {"MCL": bytes([mcl])} if mcl else {}, data)
-        fields["MCL"] = bytes([mcl | MCL_COUNTER | MCL_CMAC_8])
-        fields["MCR"] = self.counter.to_bytes(4, "little")
+            return data
+        fields = {
+            "MCL": bytes([MCL_COUNTER | MCL_CMAC_8]),
+            "MCR": self.counter.to_bytes(4, "little"),
+        }
         mac = ciphers.cmac(mac_key, Fragment(fields, data).authenticated)
-        return Fragment(fields | {"MAC": mac[: CMAC_LENS[MCL_CMAC_8]]}, data)
+        return bytes(Fragment(fields | {"MAC": mac[: CMAC_LENS[MCL_CMAC_8]]}, data))
 
     def _encrypted(self, key: bytes) -> bytes:
         if self.mode == 10:
