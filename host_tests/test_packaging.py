@@ -1,7 +1,9 @@
 """The firmware as a board gets it, and the package as a user gets it."""
 
 import ast
+import importlib.util
 import os
+import platform
 import subprocess
 import sys
 import zipfile
@@ -56,7 +58,7 @@ def test_sim_runs_from_a_wheel_outside_the_checkout(tmp_path):
         "from gmeter_host import cli, resources; print(resources.FIRMWARE); "
         "cli.main(['sim', '--hours', '1'])"
     )
-    environment = os.environ | {"PYTHONPATH": str(site)}
+    environment = os.environ | {"PYTHONPATH": str(site), "MICROPYTHON": ""}  # What pip brought.
     done = subprocess.run(
         [sys.executable, "-c", script],
         cwd=tmp_path,
@@ -68,3 +70,5 @@ def test_sim_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(str(site))
     assert "yes, mode 9" in done.stdout
+    if importlib.util.find_spec("micropython_unix") and platform.machine() == "x86_64":
+        assert "under CPython" not in done.stderr
