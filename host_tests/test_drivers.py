@@ -279,11 +279,11 @@ def test_radio_noise_makes_up_for_a_random_generator_that_repeats(boot, radio):
 
 
 COUNT_RESETS = """
-radio, resets = server.board.names["loop"]._device.port._radio, []
-def reset(reset=radio.reset):
-    resets.append(server.keeper.now_us)
+port, errors_at_resets = server.board.names["loop"]._device.port, []
+def reset(reset=port._radio.reset):
+    errors_at_resets.append(port.show(0)["radio_error"])
     reset()
-radio.reset = reset
+port._radio.reset = reset
 """
 
 
@@ -292,5 +292,5 @@ def test_the_chip_is_calibrated_again_about_every_hour(boot, radio):
     lab.simulator.execute(COUNT_RESETS)
 
     assert len(lab.watch(200 * MINUTE, Kind.FIVE_MINUTE)) == 40
-    assert lab.simulator.execute("result = len(resets)") == 3
+    assert lab.simulator.execute("result = errors_at_resets") == [None] * 3
     assert (lab.logged("error"), lab.show()["radio_error"]) == ([], None)

@@ -87,22 +87,24 @@ class Transceiver:
         device.settle(self._uptime.now_us())
         if self._calibrate_us < now_us < meter.deadline_us(now_us) - _RESET_US:
             self._calibrate_us = now_us + _CALIBRATION_US
-            self._error = "it needs calibrating"
-            self._is_ready()
+            self._reset()
 
     def _is_ready(self) -> bool:
         """A radio that did not work is given another reset."""
         if self._error:
-            try:
-                self._radio.reset()
-                self._error = None
-            except RadioError as error:
-                self._note(error)
+            self._reset()
         return not self._error
+
+    def _reset(self) -> None:
+        try:
+            self._radio.reset()
+            self._error = None
+        except RadioError as error:
+            self._note(error)
 
     def _recover(self, error: RadioError) -> None:
         self._note(error)
-        self._is_ready()  # At once, since a stuck chip may be transmitting.
+        self._reset()  # At once, since a stuck chip may be transmitting.
 
     def _note(self, error: RadioError) -> None:
         self._error = str(error)
