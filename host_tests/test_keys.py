@@ -28,6 +28,17 @@ def test_5_4_new_key_restarts_the_counter_but_a_key_that_was_used_does_not(insta
     assert installed.ask(installed.key_change(USER_KEY)).counter == offer.counter + 2
 
 
+@pytest.mark.parametrize(("others", "is_remembered"), [(16, True), (17, False)])
+def test_5_4_sixteen_earlier_keys_are_remembered(boot, others, is_remembered):
+    lab = boot(meter_file({"fac_credits": "unlimited"})).install()
+    offer = lab.window()
+    for number in range(1, others + 1):
+        lab.ask(lab.key_change(bytes([number]) * 16))
+        lab.window()
+
+    assert lab.ask(lab.key_change(USER_KEY)).counter == (offer.counter + 1 if is_remembered else 1)
+
+
 @pytest.mark.parametrize(
     ("fields", "reason"),
     [({"kcc": 1}, "KCC"), ({"default_key": USER_KEY}, "default key"), ({"key_id": 2}, "key ID")],

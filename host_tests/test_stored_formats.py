@@ -2,6 +2,7 @@
 
 import shutil
 from decimal import Decimal
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from examples import KEY
 from gmeter_host import meterfile
 from gmeter_host.emeter import Kind
 from gmeter_host.mbus import update
+from lab import OTHER_KEY
 from oms_lab import OmsLab
 from running import gmeter
 from updating import arrived, ask, block
@@ -41,6 +43,20 @@ def test_meter_file_flash_and_image_of_format_1(boot, tmp_path):
     ask(lab, update.VALIDATE)
     assert ask(lab, update.READ_STATUS).state is update.State.VALIDATED
     assert lab.until(Kind.FIVE_MINUTE).report.value == Decimal("3.234")
+
+
+def test_earlier_keys_of_format_1_keep_their_counters(boot, tmp_path):
+    state = shutil.copytree(STORED / "flash", tmp_path / "flash")
+    fingerprint = int.from_bytes(sha256(OTHER_KEY).digest()[:8], "big")
+    body = (state / "state").read_bytes().partition(b"\n")[2]
+    body = body.replace(b'"retired": []', b'"retired": [1, 2, %d, 4000000000]' % fingerprint)
+    header = f"gmeter-state 1 {sha256(body).hexdigest()[:16]}\n"
+    (state / "state").write_bytes(header.encode() + body)
+    lab = boot(meterfile.load(STORED / "gas.toml"), state=state)
+    lab.keys.append(USER_KEY)
+    lab.window()
+
+    assert lab.ask(lab.key_change(OTHER_KEY, kcc=2)).counter == 4_000_000_001
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

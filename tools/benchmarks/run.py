@@ -118,7 +118,7 @@ def transfer() -> None:
 
 def memory() -> None:
     with tempfile.TemporaryDirectory() as directory:
-        recording = tape.record(Path(directory), _MICROPYTHON, tape.update())
+        recording = tape.record_update(Path(directory), _MICROPYTHON)
         live = recording.replay(512)
     figure = f"{live[0] / 1024:.0f} KiB after boot, {max(live) / 1024:.0f} KiB in an update"
     _report(f"Live heap, {64 if recording.is_64_bit else 32} bits", figure)

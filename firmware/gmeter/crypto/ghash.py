@@ -19,7 +19,7 @@ _REDUCTION = const(64)  # Where in the table the 16 reduction words follow the 1
 
 def make_table(hash_key: bytes) -> "array[int]":
     """Return `hash_key` times each nibble, and what each nibble that is shifted out reduces to."""
-    table = array("I", [0] * (_REDUCTION + 16))
+    table = array("I", bytes(4 * (_REDUCTION + 16)))
     multiple = int.from_bytes(hash_key, "big")
     for shift in range(4):
         for nibble in range(16):

@@ -1,5 +1,6 @@
 """The keys, the key change counter (§6.5.1) and the invocation counter (§5.4)."""
 
+from array import array
 from hashlib import sha256
 
 from micropython import const
@@ -28,8 +29,8 @@ class KeyRefused(Exception):
     """A key change was well addressed but is not accepted. It is answered all the same."""
 
 
-def _fingerprint(key: bytes) -> str:
-    return sha256(key).digest()[:8].hex()
+def _fingerprint(key: bytes) -> int:
+    return int.from_bytes(sha256(key).digest()[:8], "big")
 
 
 class Keys:
@@ -37,7 +38,7 @@ class Keys:
         self._config = config
         self._user_key = _NO_KEY
         self._changed_fuak = b""
-        self._retired: list[list[Any]] = []  # Fingerprint and last counter of earlier user keys
+        self._retired = array("Q")  # Of each earlier user key, its fingerprint and last counter
         self.gcm: Gcm | None = None
         self.kcc = 0
         self.counter = 0  # The highest that either side has used
@@ -87,15 +88,15 @@ class Keys:
 
     def _switch_to(self, key: bytes) -> None:
         """A new key starts from 0. One that was used before goes on: GCM must not repeat an IV."""
+        retired, counter = list(self._retired), 0
         if self.gcm:
-            self._retired.append([_fingerprint(self._user_key), self.counter])
-        counter = 0
-        for entry in self._retired:
-            if entry[0] == _fingerprint(key):
-                self._retired.remove(entry)
-                counter = entry[1]
+            retired += [_fingerprint(self._user_key), self.counter]
+        for at in range(0, len(retired), 2):
+            if retired[at] == _fingerprint(key):
+                counter = retired[at + 1]
+                del retired[at : at + 2]
                 break
-        self._retired = self._retired[-_MAX_RETIRED:]
+        self._retired = array("Q", retired[-2 * _MAX_RETIRED :])
         self._use(key, counter)
 
     def _use(self, key: bytes, counter: int) -> None:
@@ -117,4 +118,4 @@ class Keys:
         self._use(bytes.fromhex(saved["user"]), saved["counter"])
         self._changed_fuak = bytes.fromhex(saved["fuak"])
         self.kcc = saved["kcc"]
-        self._retired = saved["retired"]
+        self._retired = array("Q", saved["retired"])

@@ -6,7 +6,7 @@ from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable, Iterator
 
 _DIRECTORY = const(0x4000)
 
@@ -39,7 +39,7 @@ def remove_tree(path: str) -> "Iterator[None]":
     yield
 
 
-def replace(name: str, temporary: str, *parts: bytes) -> None:
+def replace(name: str, temporary: str, parts: "Iterable[bytes]") -> None:
     """Write a file so that it appears whole or not at all."""
     with open(temporary, "wb") as file:
         for part in parts:

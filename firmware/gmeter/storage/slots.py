@@ -52,4 +52,4 @@ class Slots:
         """Have the next boot try the spare slot, or else this one under a new version."""
         directory = self._spare if has_files else self._running
         line = f"{self.sequence + 1} {directory} {version}\n"
-        files.replace("slot.new", "slot.part", line.encode())
+        files.replace("slot.new", "slot.part", [line.encode()])

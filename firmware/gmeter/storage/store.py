@@ -6,6 +6,7 @@ the rest, which is JSON.
 
 import json
 import os
+from array import array
 from hashlib import sha256
 
 from micropython import const
@@ -14,6 +15,7 @@ from . import files
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
     from typing import Any
 
 _FILE = "state"
@@ -27,7 +29,7 @@ class StateError(Exception):
     """The meter cannot go on from what is in flash. The message says why."""
 
 
-def _checksum(parts: list[bytes]) -> bytes:
+def _checksum(parts: "Iterable[bytes]") -> bytes:
     digest = sha256()
     for part in parts:
         digest.update(part)
@@ -65,10 +67,26 @@ def load() -> "dict[str, Any] | None":
     return saved
 
 
-def save(saved: "dict[str, Any]") -> None:
-    """The JSON is made a member at a time, since a small heap may have no kilobyte in one piece."""
-    parts: list[bytes] = []
-    for name, value in saved.items():
-        parts.append(((", " if parts else "{") + f'"{name}": ' + json.dumps(value)).encode())
-    parts.append(b"}")
-    files.replace(_FILE, _NEXT, b" ".join((_MAGIC, _FORMAT, _checksum(parts))) + b"\n", *parts)
+def _json(value: "Any", before: str = "") -> "Iterator[bytes]":
+    """Yield it in short pieces, since a small heap may have no 400 bytes in a row."""
+    if isinstance(value, dict):
+        yield (before + "{").encode()
+        for at, name in enumerate(value):
+            yield from _json(value[name], (', "' if at else '"') + name + '": ')
+        yield b"}"
+    elif isinstance(value, (list, array)):
+        yield (before + "[").encode()
+        for at, member in enumerate(value):
+            yield from _json(member, ", " if at else "")
+        yield b"]"
+    else:
+        yield (before + json.dumps(value)).encode()
+
+
+def _content(saved: "dict[str, Any]") -> "Iterator[bytes]":
+    yield b" ".join((_MAGIC, _FORMAT, _checksum(_json(saved)))) + b"\n"
+    yield from _json(saved)
+
+
+def save(saved: "dict[str, Any]", name: str = _FILE) -> None:
+    files.replace(name, name + ".new", _content(saved))

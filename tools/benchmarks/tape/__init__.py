@@ -7,7 +7,7 @@ firmware, driver included, then goes through the same run alone, in a MicroPytho
 import shutil
 import subprocess
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from gmeter_host.simulator import DEFAULT_START, simulate
 from gmeter_host.vendor import Vendor
 
 _HERE = Path(__file__).parent
+_HALF_HOUR_US = 1_800_000_000
 _BOARD = """
 RADIO, SPI, RADIO_PINS = "sx1276", 1, {"cs": 1, "reset": 2}
 BUTTON = LED = WATCHDOG = None
@@ -66,10 +67,8 @@ class Tape:
         return live
 
 
-def update() -> Scenario:
-    """Return a run in which the meter gets the whole firmware."""
-    step = Step(900_000_000, "e_meter", "update", "", UpdateOrder(image="firmware"))
-    return Scenario("", 2, installs=True, steps=(step,))
+def _ignore(happening: object) -> None:
+    pass
 
 
 def record(
@@ -77,12 +76,14 @@ def record(
     micropython: Interpreter,
     scenario: Scenario,
     *,
+    p2: dict[str, str] | None = None,
     start: datetime = DEFAULT_START,
     e_meter: type[EMeter] = EMeter,
-    watch: Callable[[object], None] = lambda happening: None,
+    watch: Callable[[object], None] = _ignore,
 ) -> Tape:
     """The scenario must have no console lines, which a tape does not hold."""
     meter = Vendor(1).equip(demo_meter(1), scenario)
+    meter = replace(meter, p2=meter.p2 | (p2 or {}))
     (directory / "tapes").mkdir()
     prelude = f"import sys; sys.path.append({str(_HERE)!r}); import record\n"
     prelude += f"end = record.start(server, {str(directory / 'tapes')!r})"
@@ -102,3 +103,13 @@ def record(
     files["board.py"], files["meter.json"] = _BOARD.encode(), meter.to_json().encode()
     compiler.write(files, directory / "flashed")
     return Tape(directory, micropython, boots, frames, maxsize > 2**32)
+
+
+def record_update(
+    directory: Path, micropython: Interpreter, watch: Callable[[object], None] = _ignore
+) -> Tape:
+    """A meter gets as many keys as it remembers, one an hour, and then the whole firmware."""
+    steps = [Step((1 + 2 * n) * _HALF_HOUR_US, "e_meter", "user-key", "") for n in range(16)]
+    steps.append(Step(33 * _HALF_HOUR_US, "e_meter", "update", "", UpdateOrder(image="firmware")))
+    scenario = Scenario("", 18, installs=True, steps=tuple(steps))
+    return record(directory, micropython, scenario, p2={"fac_credits": "unlimited"}, watch=watch)

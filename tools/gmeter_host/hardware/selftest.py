@@ -27,6 +27,7 @@ _MODULES = (
     "esmr/settings",
     "storage/__",
     "storage/files",
+    "storage/store",
 )
 _RADIO_MODULES = ("hardware", "panel", "terminal", "radio/")
 _CHUNK_LEN = 512

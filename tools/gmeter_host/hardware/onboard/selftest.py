@@ -10,7 +10,7 @@ from gmeter.crypto.aes import make_cipher
 from gmeter.crypto.gcm import Gcm
 from gmeter.crypto.soft_aes import Aes
 from gmeter.esmr import mode9
-from gmeter.storage import files
+from gmeter.storage import store
 from gmeter.wmbus import chips, frame, telegram
 
 TYPE_CHECKING = False
@@ -83,10 +83,10 @@ def processor() -> None:
 
 
 def flash_write_ms() -> int | None:
-    """Write a file as the meter writes its state."""
+    """Save as much as an old meter's state, under another name."""
     try:
         started = time.ticks_ms()
-        files.replace("selftest.tmp", "selftest.part", bytes(1000))
+        store.save({"numbers": [820_540_800] * 150}, "selftest.tmp")
         took_ms = time.ticks_diff(time.ticks_ms(), started)
         os.remove("selftest.tmp")
     except OSError:
