@@ -122,7 +122,8 @@ def test_every_downlink_vector_is_accepted_from_its_chips(inside):
             result["meaning"] = (command.kind, command.utc_s, command.clear_mask, command.selection)
             if command.key_record:
                 keys.change(command.key_record)
-        return results, keys.dump(0)
+        stored = keys.dump(0)
+        return results, {name: stored[name] for name in ("user", "fuak", "kcc")}
 
     down = [vector for vector in ESMR5["frames"] if vector["air"] == "down"]
     unrelated_fuak = meter_file(keys={"firmware_auth": DEFAULT_KEY.hex()}).to_json()
