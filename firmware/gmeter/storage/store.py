@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _FILE = "state"
-_NEXT = "state.new"
+_NEW = ".new"  # Ends its name while it is being written
 _MAGIC = b"gmeter-state"
 _FORMAT = b"1"
 _ENOENT = const(2)
@@ -59,11 +59,11 @@ def load() -> "dict[str, Any] | None":
     saved = _read(_FILE)
     if saved is None:
         try:
-            saved = _read(_NEXT)
+            saved = _read(_FILE + _NEW)
         except StateError:
             return None  # The very first save was cut short.
         if saved is not None:  # FAT renames in two steps, and the power failed between them.
-            os.rename(_NEXT, _FILE)
+            os.rename(_FILE + _NEW, _FILE)
     return saved
 
 
@@ -84,9 +84,10 @@ def _json(value: "Any", before: str = "") -> "Iterator[bytes]":
 
 
 def _content(saved: "dict[str, Any]") -> "Iterator[bytes]":
+    """The checksum comes first, so the JSON is made twice rather than held."""
     yield b" ".join((_MAGIC, _FORMAT, _checksum(_json(saved)))) + b"\n"
     yield from _json(saved)
 
 
 def save(saved: "dict[str, Any]", name: str = _FILE) -> None:
-    files.replace(name, name + ".new", _content(saved))
+    files.replace(name, name + _NEW, _content(saved))
