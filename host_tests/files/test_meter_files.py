@@ -28,6 +28,28 @@ def test_new_never_overwrites(meter_path):
     assert meter_path.read_text() == METER_TOML
 
 
+def test_a_household_is_four_meters_that_share_nothing(tmp_path):
+    assert gmeter("new", tmp_path / "lab" / "house", "--household").returncode == 0
+    written = [meterfile.load(path) for path in sorted(tmp_path.glob("lab/house/*"))]
+
+    for meters in (written, meterfile.demo_household(1)):
+        assert [each.address.device_type for each in meters] == [0x03, 0x07, 0x0D, 0x02]
+        assert len({each.meter["id"] for each in meters}) == 4
+        assert len({each.meter["index"] for each in meters}) == 4
+        keys = [key for each in meters for key in each.keys.values()]
+        assert len(set(keys)) == len(keys)
+    assert meterfile.demo_household(7)[0] == meterfile.demo(7)
+
+
+def test_a_household_is_written_whole_or_not_at_all(tmp_path):
+    mine = tmp_path / "3-heat.toml"
+    mine.write_text(METER_TOML)
+
+    with pytest.raises(InputError, match=f"{mine} exists"):
+        meterfile.create_household(tmp_path)
+    assert (list(tmp_path.iterdir()), mine.read_text()) == ([mine], METER_TOML)
+
+
 @pytest.mark.parametrize(
     "saved",
     [

@@ -99,10 +99,22 @@ def _reporting(path: Path | None, meter: MeterFile) -> Iterator[list[Event] | No
 @click.command()
 @click.argument("file", type=PATH)
 @click.option("--dialect", type=_DIALECT, default=dialects.ESMR, show_default=True)
-def new(file: Path, dialect: str) -> None:
+@click.option(
+    "--household",
+    is_flag=True,
+    help="Make FILE a directory, with meters for gas, water, heat and electricity.",
+)
+def new(file: Path, dialect: str, household: bool) -> None:
     """Write a meter file with fresh random keys."""
-    meter = meterfile.create(file, dialect)
-    click.echo(f"Wrote {file}: meter {meter.address}. Try `gmeter sim --meter {file}`.", err=True)
+    if household and dialect != dialects.ESMR:
+        raise InputError(f"--household is for dialect {dialects.ESMR}, which has all four media")
+    meters = (
+        meterfile.create_household(file) if household else {file: meterfile.create(file, dialect)}
+    )
+    wrote = "\n".join(f"Wrote {path}: meter {meter.address}." for path, meter in meters.items())
+    options = " ".join(f"--meter {path}" for path in meters)
+    gap = "\n" if household else " "
+    click.echo(f"{wrote}{gap}Try `gmeter sim {options}`.", err=True)
 
 
 @click.command()

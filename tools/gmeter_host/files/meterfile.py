@@ -4,6 +4,7 @@ import json
 import random
 import re
 import secrets
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from decimal import ROUND_DOWN, Decimal
@@ -13,7 +14,7 @@ from typing import Any
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from gmeter_host import mbus
-from gmeter_host.errors import InputError
+from gmeter_host.errors import InputError, naming
 
 from . import dialects, outputs
 from .userfile import Table, read_toml
@@ -37,6 +38,14 @@ _RADIO_RANGES = {
 }
 _MAX_EIRP_DBM = 16
 _RADIO_FLAGS = ("afc", "shielded", "tcxo")
+# Far apart, so that a value on the wrong channel stands out
+_HOUSEHOLD_INDEXES = dict(zip(_MEDIA, ("1234.567", "456.789", "78.91", "23456.789"), strict=True))
+_DEMO_FLOWS = {
+    "gas": {},
+    "water": {"flow": "0.05"},
+    "heat": {"flow": "0.13", "cold_index": "5.43", "cold_flow": "0.02"},
+    "electricity": {"flow": "2.4"},
+}
 
 _TEMPLATE = """\
 # A gmeter meter file. It holds keys: keep it to yourself.
@@ -44,9 +53,9 @@ _TEMPLATE = """\
 [meter]
 equipment_id = "{equipment_id}"  # 5 characters, 10 serial digits, 2 characters
 manufacturer = "NET"
-medium = "gas"       # gas | water | heat | electricity
+{medium:20} # gas | water | heat | electricity
 size = "G4"          # G4, G6: 0.001 m3. G10, G16, G25: 0.01 m3
-index = 0.0          # starting value, in m3, GJ or kWh
+index = {index:12} # starting value, in m3, GJ or kWh
 flow = "household"   # per hour, or "household" for a daily curve
 dialect = "{dialect}"
 
@@ -140,9 +149,25 @@ def load_esmr(path: Path) -> MeterFile:
 
 def demo(seed: int, dialect: str = dialects.ESMR) -> MeterFile:
     """The meter of a simulation that is given no file."""
-    key = random.Random(f"default key {seed}").randbytes(mbus.KEY_LEN).hex()
-    meter = {"equipment_id": "GMETR002345678926", "manufacturer": "NET", "index": "1234.567"}
-    return check(Table({"meter": meter | {"dialect": dialect}, "keys": {"default": key}}, ""))
+    return _demo(seed, dialect, "gas")
+
+
+def demo_household(seed: int) -> list[MeterFile]:
+    """That meter, and one each for water, heat and electricity."""
+    return [_demo(seed, dialects.ESMR, medium) for medium in _MEDIA]
+
+
+def _demo(seed: int, dialect: str, medium: str) -> MeterFile:
+    place = _MEDIA.index(medium)
+    key = random.Random(f"default key {seed}" + f" {medium}" * bool(place)).randbytes(mbus.KEY_LEN)
+    meter = {
+        "equipment_id": f"GMETR00{2 + place}345678926",
+        "manufacturer": "NET",
+        "medium": medium,
+        "index": _HOUSEHOLD_INDEXES[medium],
+        "dialect": dialect,
+    }
+    return check(Table({"meter": meter | _DEMO_FLOWS[medium], "keys": {"default": key.hex()}}, ""))
 
 
 def check(file: Table) -> MeterFile:
@@ -161,8 +186,31 @@ def check(file: Table) -> MeterFile:
 
 def create(path: Path, dialect: str = dialects.ESMR) -> MeterFile:
     """Write a new file with a random serial number and keys, for its owner's eyes only."""
+    return _create(path, dialect, "gas", secrets.randbelow(10**8), "0.0")
+
+
+def create_household(directory: Path) -> dict[Path, MeterFile]:
+    """Write a file for each medium, or none. Their names sort in the order of the meters."""
+    serials = secrets.SystemRandom().sample(range(10**8), len(_MEDIA))
+    meters = {}
+    with ExitStack() as undo, naming(directory):
+        for folder in reversed([directory, *directory.parents]):
+            if not folder.is_dir():
+                folder.mkdir()
+                undo.callback(folder.rmdir)
+        for place, (medium, index) in enumerate(_HOUSEHOLD_INDEXES.items()):
+            path = directory / f"{place + 1}-{medium}.toml"
+            meters[path] = _create(path, dialects.ESMR, medium, serials[place], index)
+            undo.callback(path.unlink)
+        undo.pop_all()
+    return meters
+
+
+def _create(path: Path, dialect: str, medium: str, serial: int, index: str) -> MeterFile:
     text = (_TEMPLATE + _TEMPLATE_ENDS[dialects.family(dialect)]).format(
-        equipment_id=f"GMETR{secrets.randbelow(10**8):010}{datetime.now(UTC):%y}",
+        equipment_id=f"GMETR{serial:010}{datetime.now(UTC):%y}",
+        medium=f'medium = "{medium}"',
+        index=index,
         dialect=dialect,
         default=secrets.token_hex(mbus.KEY_LEN).upper(),
         firmware_auth=secrets.token_hex(mbus.KEY_LEN).upper(),
