@@ -17,6 +17,10 @@ from .wmbus import utc
 
 def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
     """Every release's main.py calls this, with the slot that it has picked."""
+    if files.exists("meters.json"):
+        from .household.loop import start_several
+
+        return start_several(version or VERSION)
     hardware, rtc_s = Hardware(), rtc.read()
     uptime, log = hardware.uptime, hardware.log
     meter_file = files.read_json("meter.json")

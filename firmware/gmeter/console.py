@@ -159,6 +159,8 @@ def _run(device: "Device", now_us: int, line: str) -> "Reply | None":
     if any(ord(char) > 0x7E for char in line):
         raise ValueError("a line has only ASCII characters")
     words = line.lower().split()
+    if words and words[0][0] == "@" and words.pop(0) != "@1":
+        raise ValueError("there is only meter @1")
     if not words or words[0] not in _names(device):
         raise ValueError("unknown command; there are " + ", ".join(_names(device)))
     if words[:2] == ["clock", "set"] and len(words) == 4:  # A space between date and time

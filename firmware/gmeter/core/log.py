@@ -8,11 +8,12 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_MAX_WAITING_CHARS = const(4_000)
 _PIECE_LEN = const(400)
 
 
 class Log:
+    _max_waiting_chars = 4_000
+
     def __init__(self, now_us: "Callable[[], int]", write: "Callable[[str, str], None]") -> None:
         self._now_us = now_us
         self._write = write  # Takes a text and its line end
@@ -21,7 +22,7 @@ class Log:
         self._lost = 0
 
     def __call__(self, event: str, **fields: object) -> None:
-        if self._chars > _MAX_WAITING_CHARS:
+        if self._chars > self._max_waiting_chars:
             self._lost += 1
         else:
             # MicroPython's dictionaries have no order, and a line reads best with these two first.

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .protocol import Meter, Reply
 
     M = TypeVar("M")  # The kind of meter that a port serves
+    M_contra = TypeVar("M_contra", contravariant=True)
     T = TypeVar("T")  # A dialect's own Transmission
 
     class Port(Protocol[M]):
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
         meter: M
         port: Port[M]
 
+        def deadline_us(self, now_us: int) -> int: ...
         def secure(self, now_us: int, *, urgent: bool) -> bool: ...
         def settle(self, now_us: int) -> bool: ...
 
@@ -59,6 +61,21 @@ if TYPE_CHECKING:
         def failed(self, transmission: T, now_us: int, *, may_have_left: bool) -> None: ...
         def receive(self, transmission: T, frame: bytes, rssi_dbm: int, now_us: int) -> None: ...
         def done(self) -> None: ...
+
+    class Sharing(Protocol[M_contra]):
+        """How a dialect's meters take turns at one radio."""
+
+        def prepare(self, meter: M_contra, now_us: int) -> None:
+            """Tell a meter that has just been made that it is not alone."""
+
+        def slot_us(self, meter: M_contra) -> int:
+            """Return when its next FAC slot starts, or 0."""
+
+        def turn(self, meter: M_contra, now_us: int, slots_us: list[int]) -> tuple[int, int]:
+            """Given the others' slots, return when to serve it, and by when its frame must start.
+
+            A time to serve that is still to come only means: ask again by then.
+            """
 
     class Framer(Protocol):
         last_us: int  # When bytes last came

@@ -7,6 +7,7 @@ from . import rtc
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from .. import Json
     from ..core.config import Config
     from ..core.ports import Port
     from ..core.protocol import Dialect, Meter, State
@@ -36,7 +37,7 @@ class Device:
     def start(self, now_us: int, rtc_s: int) -> None:
         """Go on from the stored state, if there is one. Raises StateError."""
         state = self.dialect.new_state(self._config, now_us, rtc_s)
-        saved = store.load()
+        saved = store.load(self._slots.home + "state")
         if saved is not None:
             if saved.get("identity") != self._config.identity:
                 raise store.StateError(
@@ -57,13 +58,17 @@ class Device:
         self._run(state, now_us)
         self._log("factory-reset")
 
+    def deadline_us(self, now_us: int) -> int:
+        """Return when the port must next be served."""
+        return self.meter.deadline_us(now_us)
+
     def secure(self, now_us: int, *, urgent: bool) -> bool:
         """Make it safe to send the frame that was just sealed. Return False if flash fails.
 
         An urgent frame does not wait for changes that can as well be saved after it.
         """
         state = self.meter.state
-        rtc.write(state.clock.utc_s(now_us))
+        self._keep_time(now_us)
         if state.overdrawn(now_us, 0) or (state.changed and not urgent):
             return self._save(now_us, reserve=True)
         return True
@@ -89,7 +94,7 @@ class Device:
         state = self.meter.state
         saved = state.dump(now_us, reserve=reserve)
         try:
-            store.save(saved)
+            self._store(saved, now_us)
         except OSError as error:
             self._log(
                 "error", part="flash", error=f"cannot save the state ({error}): is flash full?"
@@ -97,5 +102,11 @@ class Device:
             return False
         self._has_failed = False
         state.stored(saved)
-        rtc.write(state.clock.utc_s(now_us))
+        self._keep_time(now_us)
         return True
+
+    def _store(self, saved: "Json", now_us: int) -> None:
+        store.save(saved, self._slots.home + "state")
+
+    def _keep_time(self, now_us: int) -> None:
+        rtc.write(self.meter.state.clock.utc_s(now_us))

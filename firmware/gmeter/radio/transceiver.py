@@ -71,7 +71,7 @@ class Transceiver:
                 meter.failed(transmission, now_us, may_have_left=False)
             meter.done()
         device.settle(self._uptime.now_us())
-        if self._calibrate_us < now_us < meter.deadline_us(now_us) - _RESET_US:
+        if self._calibrate_us < now_us < device.deadline_us(now_us) - _RESET_US:
             self._calibrate_us = now_us + _CALIBRATION_US
             self._reset()
 

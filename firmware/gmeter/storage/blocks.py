@@ -21,9 +21,10 @@ _MARK = b"\xa5"
 
 
 class Blocks:
-    def __init__(self, transfer: int, size: int, block_size: int) -> None:
+    def __init__(self, home: str, transfer: int, size: int, block_size: int) -> None:
         """Find what there is of that transfer."""
-        self._directory = _PREFIX + str(transfer)
+        self._home = home
+        self._directory = home + _PREFIX + str(transfer)
         self._block_size = block_size
         self._per_segment = _SEGMENT_LEN // (block_size + 1)
         self.size = size
@@ -62,10 +63,10 @@ class Blocks:
         return data
 
     def remove_others(self) -> "Iterator[None]":
-        for name in os.listdir():
+        for name in os.listdir(self._home[:-1] or "."):
             is_transfer = name.startswith(_PREFIX) and name[len(_PREFIX) :].isdigit()
-            if is_transfer and name != self._directory:
-                yield from files.remove_tree(name)
+            if is_transfer and self._home + name != self._directory:
+                yield from files.remove_tree(self._home + name)
 
     def _place(self, number: int) -> tuple[str, int]:
         segment, index = divmod(number, self._per_segment)

@@ -18,16 +18,18 @@ _PIECE_LEN = const(128)  # By now a small heap may have no more in a row.
 
 
 class Slots:
+    home = ""  # What the paths of the meter's own files start with
+
     def __init__(self, sequence: int, directory: str) -> None:
         """These are of the slot that is running."""
         self.sequence = sequence
         self._running = directory
         self._spare = _DIRECTORIES[directory == _DIRECTORIES[0]]
-        # The .mpy version and architecture that this interpreter loads, if any
-        self.mpy: int = getattr(sys.implementation, "_mpy", 0)
+        # The .mpy version and architecture that this interpreter loads, if any. None takes no code.
+        self.mpy: int | None = getattr(sys.implementation, "_mpy", 0)
 
     def blocks(self, transfer: int, size: int, block_size: int) -> Blocks:
-        return Blocks(transfer, size, block_size)
+        return Blocks(self.home, transfer, size, block_size)
 
     def has_room(self, size: int, replaced: Blocks) -> bool:
         """An image is there twice in the end: as blocks, and unpacked."""

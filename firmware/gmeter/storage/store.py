@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
     from .. import Json
 
-_FILE = "state"
 _NEW = ".new"  # Ends its name while it is being written
 _MAGIC = b"gmeter-state"
 _FORMAT = b"1"
@@ -55,16 +54,16 @@ def _read(name: str) -> "Json | None":
     return saved
 
 
-def load() -> "Json | None":
+def load(name: str) -> "Json | None":
     """Return the stored state, or None if there never was one."""
-    saved = _read(_FILE)
+    saved = _read(name)
     if saved is None:
         try:
-            saved = _read(_FILE + _NEW)
+            saved = _read(name + _NEW)
         except StateError:
             return None  # The very first save was cut short.
         if saved is not None:  # FAT renames in two steps, and the power failed between them.
-            os.rename(_FILE + _NEW, _FILE)
+            os.rename(name + _NEW, name)
     return saved
 
 
@@ -90,5 +89,5 @@ def _content(saved: "Json") -> "Iterator[bytes]":
     yield from _json(saved)
 
 
-def save(saved: "Json", name: str = _FILE) -> None:
+def save(saved: "Json", name: str) -> None:
     files.replace(name, name + _NEW, _content(saved))

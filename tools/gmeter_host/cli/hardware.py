@@ -16,7 +16,7 @@ from rich.text import Text
 from gmeter_host.errors import RunError
 from gmeter_host.escaping import printable
 from gmeter_host.files import boards as board_files
-from gmeter_host.files import logtext, meterfile, outputs
+from gmeter_host.files import household, logtext, outputs
 from gmeter_host.files.events import Event
 from gmeter_host.hardware import port, repl, terminal
 from gmeter_host.hardware import selftest as self_test
@@ -40,7 +40,7 @@ def boards() -> None:
 
 
 @click.command()
-@click.argument("file", type=PATH)
+@click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
 @click.option("--board", "board_name", metavar="NAME|FILE", required=True, help="See `boards`.")
 @port_option
 @click.option(
@@ -48,14 +48,23 @@ def boards() -> None:
 )
 @click.option("--no-code", is_flag=True, help="The package is frozen in, or installed with mip.")
 def flash(
-    file: Path, board_name: str, port_name: str | None, replace_identity: bool, no_code: bool
+    files: tuple[Path, ...],
+    board_name: str,
+    port_name: str | None,
+    replace_identity: bool,
+    no_code: bool,
 ) -> None:
-    """Make a board the meter in FILE. Flashing again keeps keys, counter and binding."""
-    meter, board = meterfile.load(file), board_files.load(board_name)
+    """Make a board the meter in FILE, or up to four meters.
+
+    Flashing again keeps keys, counter and binding, also of a meter that is left out.
+    """
+    meters, board = household.load(files), board_files.load(board_name)
     Installer(say, _print_event, _copying).install(
-        meter, board, port.find(port_name), has_code=not no_code, replaces=replace_identity
+        meters, board, port.find(port_name), has_code=not no_code, replaces=replace_identity
     )
-    say(f"Meter {meter.address} is running. Next: `gmeter selftest`.")
+    addresses = ", ".join(str(meter.address) for meter in meters)
+    who = f"Meters {addresses} are" if len(meters) > 1 else f"Meter {addresses} is"
+    say(f"{who} running. Next: `gmeter selftest`.")
 
 
 @contextmanager
@@ -95,8 +104,8 @@ def console(
 ) -> None:
     """Show a board's log, and send it console lines.
 
-    The line `help` lists them. With LINEs, each in quotes, or with lines on standard input, it
-    sends those and ends.
+    The line `help` lists them, and one that starts with `@2 ` is for a second meter. With
+    LINEs, each in quotes, or with lines on standard input, it sends those and ends.
     """
     show_reply = _print_json if as_json else _print_reply
     is_interactive = not lines and watch is None and sys.stdin.isatty()

@@ -14,7 +14,7 @@ import click
 from gmeter_host.bench import simulation
 from gmeter_host.decode import rtl_wmbus_line
 from gmeter_host.errors import InputError
-from gmeter_host.files import dialects, meterfile, outputs, scenario, trace
+from gmeter_host.files import dialects, household, meterfile, outputs, scenario, trace
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.mbus import utc
@@ -195,7 +195,7 @@ def sim(
 
 
 @click.command()
-@click.argument("file", type=PATH)
+@click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
 @_state
 @_seed
 @_start
@@ -204,7 +204,7 @@ def sim(
 @pcap_option
 @_log
 def link(
-    file: Path,
+    files: tuple[Path, ...],
     state: Path | None,
     seed: int,
     start: datetime,
@@ -215,7 +215,8 @@ def link(
 ) -> None:
     """Run the firmware against your E-meter code.
 
-    Each JSON line on standard input gets one on standard output:
+    Each FILE is a meter, and up to four share the radio. Each JSON line on standard input gets one
+    on standard output:
 
     \b
       {"op": "run", "max_ms": N}
@@ -224,11 +225,11 @@ def link(
       {"op": "busy", "for_ms": N, "rssi_dbm": -60}
       {"op": "power_cut"}
     """
-    meter = meterfile.load(file)
+    meters = household.load(files)
     outputs.check(trace=trace_path, pcap=pcap_path)
     _warn_of_cpython()
     setup = Setup(trace.Files(trace_path, pcap_path), seed, start, radio, state)
-    link_protocol.serve(meter, setup, _printer(logs))
+    link_protocol.serve(meters, setup, _printer(logs))
 
 
 @click.command()

@@ -5,5 +5,11 @@ from typing import Any
 Event = dict[str, Any]
 
 
+def meter_of(event: Event) -> int | None:
+    """Return its meter's number, if there are several. A lone meter's `boot` has a name there."""
+    number = event.get("meter")
+    return number if type(number) is int else None
+
+
 def time_of(event: Event) -> int:
     return int(event["start_us"] if "start_us" in event else event["at_us"])

@@ -5,7 +5,7 @@ from contextlib import suppress
 from gmeter_host import mbus
 from gmeter_host.escaping import printable
 
-from .events import Event
+from .events import Event, meter_of
 
 
 def reading(report: mbus.Report) -> str:
@@ -73,9 +73,11 @@ def _text(event: Event) -> str:
                 return str(event["kind"]) + " (a repetition)" * bool(event["repeated"])
             case "text":
                 return str(event["text"])
-    fields = sorted(item for item in event.items() if item[0] not in ("event", "at_us"))
+    shown = ("event", "at_us", "meter") if meter_of(event) else ("event", "at_us")
+    fields = sorted(item for item in event.items() if item[0] not in shown)
     return ", ".join(f"{name}: {value}" for name, value in fields)
 
 
 def describe(event: Event) -> str:
-    return printable(f"{event['event']:8} {_text(event)}")
+    whose = f"@{number} " if (number := meter_of(event)) else ""
+    return printable(f"{whose}{event['event']:8} {_text(event)}")

@@ -17,6 +17,7 @@ from gmeter_host.mbus import utc
 
 from . import outputs, pcap
 from .events import Event
+from .household import MAX_METERS
 from .userfile import encoding_of
 
 _FORMAT = 1
@@ -42,6 +43,7 @@ _FIELDS: dict[str, dict[str, type]] = {
     "p1": {"channels": list},
     "p1-unreadable": {"reason": str},
     "mistimed": {"delay_us": int},
+    "meters": {"meters": list},
 }
 _OPTIONAL = {
     "at_us": int,
@@ -52,6 +54,7 @@ _OPTIONAL = {
     "unsupported": str,
     "count": int,
     "header": str,
+    "meter": int,
 }
 _P1_CHANNEL: dict[str, type] = {"equipment_id": str, "time": str, "value": str, "unit": str}
 
@@ -74,6 +77,15 @@ def start_event(
         "equipment_id": equipment_id,
         "settings": dict(sorted((settings or {}).items())),
     }
+
+
+def meters_event(at_us: int, shown: Sequence[Event]) -> Event:
+    """Who the meters are from now on, in the order of their numbers, from each one's `show`."""
+    meters = [
+        {"equipment_id": each["equipment_id"], "settings": dict(sorted(each["settings"].items()))}
+        for each in shown
+    ]
+    return {"event": "meters", "at_us": at_us, "meters": meters}
 
 
 @contextmanager
@@ -199,11 +211,23 @@ def is_whole(event: Event) -> bool:
     if not isinstance(name, str):
         return False
     fields = {key: kind for key, kind in _OPTIONAL.items() if key in event} | _FIELDS.get(name, {})
+    if name == "boot" and isinstance(event.get("meter"), str):  # One that is alone gives its name.
+        del fields["meter"]
+    elif "meter" in event and event["meter"] not in range(1, MAX_METERS + 1):
+        return False
     if not _has(event, fields if "start_us" in fields else fields | {"at_us": int}):
         return False
+    if name == "meters":
+        return 0 < len(event["meters"]) <= MAX_METERS and all(map(_is_meter, event["meters"]))
     return name != "p1" or all(
         _has(channel, _P1_CHANNEL) and _has(channel, dict.fromkeys(channel, str))
         for channel in event["channels"]
+    )
+
+
+def _is_meter(meter: Event) -> bool:
+    return _has(meter, {"equipment_id": str, "settings": dict}) and all(
+        isinstance(each, str) for each in meter["settings"].values()
     )
 
 

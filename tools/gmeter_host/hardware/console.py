@@ -68,13 +68,18 @@ class BoardConsole:
             raise SilenceError(self._serial.port)
         return dict(sorted(self._replies[0].items(), key=lambda item: (item[0] != "ok", item[0])))
 
-    def give_time(self) -> None:
-        self.execute(f"clock set {utc.text(datetime.now(UTC))}")
+    def give_time(self, prefix: str = "") -> None:
+        self.execute(f"{prefix}clock set {utc.text(datetime.now(UTC))}")
 
     def restore_lost_time(self, shown: dict[str, Any], say: Callable[[str], None]) -> None:
-        if shown.get("clock_lost"):
-            self.give_time()
-            say(f"The meter had lost the time, and read {shown['clock']}. It now has this PC's.")
+        """`shown` is the first meter's reply to `show`. Any others are asked here."""
+        for number in range(1, shown.get("meters", 1) + 1):
+            prefix = f"@{number} " * ("meters" in shown)
+            own = self.execute(prefix + "show") if number > 1 else shown
+            if own.get("clock_lost"):
+                self.give_time(prefix)
+                name = f"Meter {number}" if prefix else "The meter"
+                say(f"{name} had lost the time, and read {own['clock']}. It now has this PC's.")
 
     def _write(self, line: str) -> None:
         data = f"\r{line}\r".encode()

@@ -1,17 +1,18 @@
-"""Putting the firmware, a board file and a meter file on a board."""
+"""Putting the firmware, a board file and meter files on a board."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import PurePosixPath
 
 from gmeter_host import resources
-from gmeter_host.delivery import compiler
+from gmeter_host.delivery import compiler, homes
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.files.boards import Board
 from gmeter_host.files.dialects import WIRED
 from gmeter_host.files.meterfile import MeterFile
+from gmeter_host.mbus import utc
 
 from .repl import Repl
 
@@ -19,10 +20,18 @@ KEPT_SUFFIX = ".old"
 _SLOTS = ("slot-a", "slot-b")
 _CHUNK_LEN = 512
 _SPARE_BYTES = 3_500  # For the state, which is there twice while it is saved
+# The heap that several meters run in on a 32-bit board: docs/figures.md
+_HOUSEHOLD_HEAP_BYTES = 100 * 1024
+_FURTHER_METER_HEAP_BYTES = 8 * 1024
 _HELPERS = """
 import hashlib, json
+def _exists(path):
+    try:
+        return bool(os.stat(path))
+    except OSError:
+        return False
 def _read(name):
-    if name not in os.listdir():
+    if not _exists(name):
         return b""
     with open(name, "rb") as file:
         return file.read()
@@ -33,7 +42,7 @@ def _digest(path):
             digest.update(data)
     return digest.digest()
 def _remove(path):
-    if "/" in path or path in os.listdir():
+    if _exists(path):
         if os.stat(path)[0] & 0x4000:
             for name in os.listdir(path):
                 _remove(path + "/" + name)
@@ -44,13 +53,21 @@ def _used(path, unit):
     if not os.stat(path)[0] & 0x4000:
         return -os.stat(path)[6] // unit * -unit
     return unit + sum([_used(path + "/" + name, unit) for name in os.listdir(path)])
-def _identity():
+def _move(path, to):
+    if to is None:
+        _remove(path)
+    elif _exists(path):
+        if os.stat(path)[0] & 0x4000:
+            _remove(to)
+        os.rename(path, to)
+def _identity(home):
     try:
-        state = json.loads((_read("state") or _read("state.new")).split(b"\\n", 1)[1])
-        key = json.loads(_read("meter.json") or '{"keys": {"default": ""}}')["keys"]["default"]
-        return state["identity"], key and hashlib.sha256(key.encode()).digest()
+        state = json.loads((_read(home + "state") or _read(home + "state.new")).split(b"\\n", 1)[1])
+        file = _read(home + "meter.json")
+        key = file and json.loads(file)["keys"]["default"]
+        return state["identity"], hashlib.sha256(key.encode()).digest() if key else None
     except (ValueError, IndexError, KeyError):
-        return None
+        return None, None
 """
 
 
@@ -59,15 +76,22 @@ def code_for(board: Board, dialect: str) -> dict[str, bytes]:
     return compiler.compile_firmware(board.arch, radios, dialect=dialect)
 
 
+def heap_needed(count: int) -> int:
+    """Return the bytes that so many meters need, if they are several."""
+    return _HOUSEHOLD_HEAP_BYTES + (count - 1) * _FURTHER_METER_HEAP_BYTES
+
+
 class Flasher:
     """The new code goes beside the old, and the switch comes last: a failure leaves a meter."""
 
-    def __init__(self, repl: Repl, board: Board, meter: MeterFile, code: dict[str, bytes]) -> None:
+    def __init__(
+        self, repl: Repl, board: Board, meters: Sequence[MeterFile], code: dict[str, bytes]
+    ) -> None:
         self._repl = repl
         self._board = board
-        self._meter = meter
+        self._meters = meters
         self._unit = 1
-        self._erases_state = False
+        self.change = homes.Change()
         self._running: str | None = None
         self._sequence = 0
         self._directory = _SLOTS[0]
@@ -85,13 +109,15 @@ class Flasher:
             )
         if board.has_watchdog:
             repl.take_over_watchdog()
+        self._check_heap()
         repl.run(_HELPERS)
-        self._check_identity(replace_identity)
+        files = repl.files()
+        self._plan(files, replace_identity)
         if slot := repl.evaluate("(_read('slot.good') or _read('slot')).decode().split()"):
             self._sequence, self._running = int(slot[0]), slot[1]
             self._directory = _SLOTS[self._running == _SLOTS[0]]
-        files = repl.files()
-        if "meter.json" not in files:  # No meter has been here, so these are the user's own.
+        if not any(name == homes.METER or homes.is_home(name) for name in files):
+            # No meter has been here, so these are the user's own.
             own = [name for name in ("main.py", "board.py") if name in files]
             self.set_aside = [name for name in own if name + KEPT_SUFFIX not in files]
         self._fit()
@@ -108,25 +134,25 @@ class Flasher:
         self._remove("slot.new", "slot.trial", self._directory)
         if self.overwrites_old_code and self._running:
             self._remove("main.py", self._running)
-        for directory in self._directories():
+        for directory in self._directories() + self.change.directories:
             repl.run(f"os.mkdir({directory!r})")
         for name, content in self._files.items():
             self._copy(f"{self._directory}/{name}", content, advance)
         top_files = self._top_files()
         for name, content in top_files.items():
             self._copy(name + ".part", content, advance)
-        erased = ("state", "state.new") if self._erases_state else ()
         repl.run(
-            f"for name in {erased!r}: _remove(name)\n"
+            f"for each in {self.change.moves!r}: _move(*each)\n"
             f"for name in {list(top_files)!r}: os.rename(name + '.part', name)\n"
-            "if hasattr(os, 'sync'): os.sync()"
+            "if hasattr(os, 'sync'): os.sync()",
+            timeout_s=25,
         )
 
     def set_clock_and_start(self) -> None:
         """A meter with a state has its own time, and would count a step as consumption."""
         now = datetime.now(UTC)
         fields = (now.year, now.month, now.day, now.isoweekday(), now.hour, now.minute, now.second)
-        if "state" not in self._repl.files():
+        if len(self._meters) == 1 and "state" not in self._repl.files():
             self._repl.run(f"import machine; machine.RTC().datetime({(*fields, 0)!r})")
         self._repl.reset()
 
@@ -134,24 +160,40 @@ class Flasher:
         directory = self._directory if self._files else "-"
         slot = f"{self._sequence + 1} {directory} {version('gmeter')}\n"
         return {
-            "meter.json": self._meter.to_json().encode(),
+            **self.change.files,
             "board.py": self._board.source.encode(),
             "slot.good": slot.encode(),
             "main.py": (resources.FIRMWARE / "main.py").read_bytes(),
         }
 
-    def _check_identity(self, replace_identity: bool) -> None:
-        stored = self._repl.evaluate("_identity()")
-        key_hash = hashlib.sha256(self._meter.keys["default"].encode()).digest()
-        if stored is None or (stored[0] == self._meter.identity and stored[1] in ("", key_hash)):
-            return
-        if not replace_identity:
-            other = " with another default key" if stored[0] == self._meter.identity else ""
+    def _check_heap(self) -> None:
+        """`gmeter selftest` judges the heap for one meter, whose code may be frozen in."""
+        count, free = len(self._meters), self._repl.evaluate("(gc.collect(), gc.mem_free())[1]")
+        if count > 1 and heap_needed(count) > free:
+            fitting = max(n for n in range(1, count) if n == 1 or heap_needed(n) <= free)
             raise InputError(
-                f"the board is meter {stored[0]}{other}; to erase its keys, counter and binding"
-                " and make it this one, add --replace-identity"
+                f"{count} meters need {heap_needed(count) // 1024} KiB of heap, and the board has"
+                f" {free // 1024} KiB: flash no more than {fitting}"
             )
-        self._erases_state = True
+
+    def _plan(self, files: list[str], replaces: bool) -> None:
+        found = {
+            home: homes.Found(
+                self._repl.evaluate(f"os.listdir({home!r})") if home else files,
+                *self._repl.evaluate(f"_identity({homes.path(home, '')!r})"),
+            )
+            for home in [homes.TOP, *filter(homes.is_home, files)]
+        }
+        now_s = utc.seconds_since_2000(datetime.now(UTC))
+        try:
+            self.change = homes.plan(self._meters, found, now_s, replaces=replaces)
+        except homes.OtherMeterError as error:
+            stored, new = error.args
+            one = "this one" if len(self._meters) == 1 else new
+            raise InputError(
+                f"the board is meter {stored}; to erase its keys, counter and binding"
+                f" and make it {one}, add --replace-identity"
+            ) from None
 
     def _fit(self) -> None:
         """See that there is room, if need be by giving up the old code first."""
@@ -159,8 +201,9 @@ class Flasher:
         beside_old = free * self._unit + self._used(self._directory)
         alone = beside_old + (self._used(self._running) if self._running else 0)
         if self._needed() > alone:
+            what = f" with {len(self._meters)} meters" * (len(self._meters) > 1)
             raise InputError(
-                f"the firmware needs {self._needed() // 1024} KiB of flash, and the board has"
+                f"the firmware{what} needs {self._needed() // 1024} KiB of flash, and the board has"
                 f" {alone // 1024} KiB to spare: remove other files with `mpremote rm`"
             )
         self.overwrites_old_code = self._needed() > beside_old
@@ -168,7 +211,8 @@ class Flasher:
     def _needed(self) -> int:
         contents = [*self._files.values(), *self._top_files().values()]
         units = sum(-(-len(content) // self._unit) for content in contents)
-        return (units + 2 * len(self._directories())) * self._unit + _SPARE_BYTES
+        directories = len(self._directories() + self.change.directories)
+        return (units + 2 * directories) * self._unit + _SPARE_BYTES * len(self._meters)
 
     def _directories(self) -> list[str]:
         paths = [PurePosixPath(self._directory, name) for name in self._files]

@@ -1,6 +1,6 @@
 """From a board with MicroPython to a running meter, and seeing that it runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -25,16 +25,25 @@ class Installer:
     progress: Callable[[int], AbstractContextManager[Callable[[int], None]]]  # In bytes
 
     def install(
-        self, meter: MeterFile, board: Board, port_name: str, *, has_code: bool, replaces: bool
+        self,
+        meters: Sequence[MeterFile],
+        board: Board,
+        port_name: str,
+        *,
+        has_code: bool,
+        replaces: bool,
     ) -> None:
-        if meter.dialect == WIRED and not board.has_uart:
+        dialect = meters[0].dialect
+        if dialect == WIRED and not board.has_uart:
             raise InputError(f"{board.path}: a {WIRED} meter needs UART in the board file")
-        code = code_for(board, meter.dialect) if has_code else {}  # While the meter still runs
+        code = code_for(board, dialect) if has_code else {}  # While the meter still runs
         with repl.interrupted(port_name, board) as session:
-            flasher = Flasher(session, board, meter, code)
+            flasher = Flasher(session, board, meters, code)
             self.say(f"{port_name}: {flasher.prepare(replace_identity=replaces)}")
             for name in flasher.set_aside:
                 self.say(f"The board's {name} is kept there as {name}{KEPT_SUFFIX}.")
+            for identity in flasher.change.resting:
+                self.say(f"Meter {identity} does not run. Its state stays on the board.")
             if flasher.overwrites_old_code:
                 self.say("There is no room for two copies, so the old code goes first.")
             with self.progress(flasher.size) as advance:
@@ -42,7 +51,8 @@ class Installer:
             flasher.set_clock_and_start()
             self._show_boot(session)
         with connected(port_name, self.show, patience_s=_BOOT_S) as console:
-            self._check_started(console)
+            for number in range(1, len(meters) + 1):
+                self._check_started(console, f"@{number} " * (len(meters) > 1))
 
     def _show_boot(self, session: repl.Repl) -> None:
         """A port on a USB bridge stays open through the reset, and shows the boot."""
@@ -55,15 +65,15 @@ class Installer:
             if event["event"] != "text" or not is_running:
                 self.show(event)
 
-    def _check_started(self, console: BoardConsole) -> None:
-        shown = console.execute("show")
+    def _check_started(self, console: BoardConsole, prefix: str) -> None:
+        shown = console.execute(prefix + "show")
         if not shown["ok"]:
             raise RunError(shown["error"])
         off_s = abs((datetime.fromisoformat(shown["clock"]) - datetime.now(UTC)).total_seconds())
         if off_s > 3 or shown.get("clock_lost"):
-            console.give_time()
-            shown = console.execute("show")
-        names = [name for name in ("clock", "display", "counter", "address") if name in shown]
+            console.give_time(prefix)
+            shown = console.execute(prefix + "show")
+        names = shown.keys() & {"clock", "display", "counter", "address", "meter"}
         self.show({"event": "show", **{name: shown[name] for name in names}})
         if shown["radio_error"]:
             raise RunError(f"the meter is flashed, but {shown['radio_error']}")

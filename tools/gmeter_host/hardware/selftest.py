@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from gmeter_host import mbus
-from gmeter_host.delivery import compiler, linker
+from gmeter_host.delivery import compiler, homes, linker
 from gmeter_host.delivery.image import signing
 from gmeter_host.files import boards
 from gmeter_host.files.boards import Board
@@ -123,8 +123,10 @@ def run(repl: Repl, board: Board | None) -> Iterator[Result]:
     if board is None and "board.py" in files:
         board = boards.parse(repl.transport.fs_readfile("board.py").decode(), Path("board.py"))
     settings, dialect = {}, None
-    if "meter.json" in files:
-        repl.run("import json; _file = json.load(open('meter.json'))")
+    if homes.LISTING in files or homes.METER in files:
+        first = f"json.load(open({homes.LISTING!r}))['meters'][0] + '/'"
+        home = first if homes.LISTING in files else "''"
+        repl.run(f"import json; _file = json.load(open({home} + {homes.METER!r}))")
         settings, dialect = repl.evaluate("(_file['radio'], _file['meter'].get('dialect'))")
     if board and board.has_watchdog:
         repl.take_over_watchdog()

@@ -3,7 +3,7 @@
 import time
 from datetime import UTC, datetime
 
-from gmeter_host.files.events import Event
+from gmeter_host.files.events import Event, meter_of
 
 
 class Timebase:
@@ -30,7 +30,9 @@ class Timebase:
 
     def has_restarted(self, event: Event) -> bool:
         is_earlier = event["at_us"] < self._uptime_us
-        return self._booted_us is None or event["event"] == "boot" or is_earlier
+        # Each of several meters logs its boot, also when an update restarts it alone.
+        is_boot = event["event"] == "boot" and meter_of(event) in (None, 1) and "cause" not in event
+        return self._booted_us is None or is_boot or is_earlier
 
     def placed(self, event: Event) -> Event:
         if self._booted_us is None or self.has_restarted(event):

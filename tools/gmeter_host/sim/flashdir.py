@@ -2,30 +2,29 @@
 
 import json
 import os
+import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from gmeter_host.errors import InputError
+from gmeter_host.delivery import homes
+from gmeter_host.errors import InputError, naming
 from gmeter_host.files import outputs
 from gmeter_host.files.meterfile import MeterFile
 
-_METER = "meter.json"
 _LOCK = "lock"
-_STATES = ("state", "state.new")
 _MAX_READ_LEN = 100_000
 _CLUTTER = {".DS_Store", ".gitkeep", ".gitignore", "lost+found"}  # An empty folder may have these.
 
 
 @contextmanager
-def prepared(meter: MeterFile, kept: Path | None) -> Iterator[Path]:
-    """Yield `kept`, or else a temporary directory, with `meter.json` in it."""
-    content = meter.to_json().encode()
+def prepared(kept: Path | None) -> Iterator[Path]:
+    """Yield `kept` for this run alone, or else a temporary directory."""
     if kept is None:
         with tempfile.TemporaryDirectory(prefix="gmeter-") as name:
-            outputs.create(Path(name, _METER), content)
             yield Path(name)
         return
     try:
@@ -36,19 +35,90 @@ def prepared(meter: MeterFile, kept: Path | None) -> Iterator[Path]:
         raise InputError(f"{kept}: cannot be the state directory: {error.strerror}") from None
     with lock:
         _lock(lock.fileno(), kept)
-        outputs.replace(kept / _METER, content, 0o600)
         yield kept.resolve()
 
 
-def rtc_s(directory: Path, start_s: int) -> int:
-    """Return what the board's clock reads. It stands still from a clean stop to the next run."""
-    if not any((directory / name).exists() for name in _STATES):
+def planned(directory: Path, meters: Sequence[MeterFile], start_s: int) -> homes.Change:
+    """Return what it takes to make them the directory's meters, or refuse. Nothing changes yet."""
+    found = {
+        home: homes.Found(os.listdir(directory / home), _state(directory / home).get("identity"))
+        for home in [homes.TOP, *_homes(directory)]
+    }
+    try:
+        return homes.plan(meters, found, start_s, keeps_updates=True)
+    except homes.OtherMeterError as error:
+        stored, new = error.args
+        raise InputError(
+            f"{directory}: the stored state is that of meter {stored}, not {new}"
+        ) from None
+    except InputError as error:
+        raise InputError(f"{directory}: {error}") from None
+
+
+def install(
+    directory: Path, meters: Sequence[MeterFile], start_s: int, running_s: int | None = None
+) -> int:
+    """Make them the directory's meters, and return what the board's clock must read for them.
+
+    That stands still from a clean stop to the next run, unless it is still running.
+    """
+    board_s = _stopped_s(directory, start_s) if running_s is None else running_s
+    change = planned(directory, meters, start_s)
+    with naming(directory):
+        for name in change.directories:
+            (directory / name).mkdir(mode=0o700)
+        for source, target in ((directory / old, new) for old, new in change.moves):
+            if target and source.exists():
+                source.replace(directory / target)
+            elif source.is_dir():
+                shutil.rmtree(source)
+            else:
+                source.unlink(missing_ok=True)
+    for name, content in change.files.items():
+        outputs.replace(directory / name, content, 0o600)
+    if len(meters) > 1:
+        return board_s
+    if not _has_state(directory):
         return start_s
-    with suppress(ValueError, LookupError, AttributeError):  # The firmware will say what is wrong.
-        saved = json.loads(_start_of(directory / _STATES[0]).partition(b"\n")[2])
-        if saved["resume_s"] == saved.get("readings", saved)["utc_s"]:  # Nothing is reserved.
-            return int(saved["resume_s"])
+    with suppress(LookupError, TypeError, AttributeError):  # The firmware will say what is wrong.
+        saved = _state(directory)
+        if board_s and "board_s" in saved:  # Now the real-time clock is to keep its own time.
+            return max(int(saved["resume_s"] + board_s - saved["board_s"]), 0) * _is_clean(saved)
+    return board_s
+
+
+def _stopped_s(directory: Path, start_s: int) -> int:
+    """Return what the board's clock read at the last run's end, or 0 if that was not clean."""
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        listing = _start_of(directory / homes.LISTING)
+        first = directory / (json.loads(listing)["meters"][0] if listing else homes.TOP)
+        if not _has_state(first):
+            return start_s
+        if _is_clean(saved := _state(first)):
+            return int(saved.get("board_s", saved["resume_s"]))
     return 0
+
+
+def _is_clean(saved: dict[str, Any]) -> bool:
+    return bool(saved["resume_s"] == saved.get("readings", saved)["utc_s"])  # Nothing is reserved.
+
+
+def _homes(directory: Path) -> list[str]:
+    return [each.name for each in directory.iterdir() if homes.is_home(each.name) and each.is_dir()]
+
+
+def _has_state(home: Path) -> bool:
+    return any((home / name).exists() for name in homes.STATES)
+
+
+def _state(home: Path) -> dict[str, Any]:
+    """Return nothing of a state that cannot be read."""
+    text = _start_of(home / homes.STATES[0]) or _start_of(home / homes.STATES[1])
+    with suppress(ValueError, TypeError, KeyError):
+        saved = json.loads(text.partition(b"\n")[2])
+        if isinstance(saved["identity"], str):
+            return dict(saved)
+    return {}
 
 
 def _start_of(path: Path) -> bytes:
@@ -60,14 +130,16 @@ def _start_of(path: Path) -> bytes:
 
 def _check_is_ours(directory: Path) -> None:
     names = {path.name for path in directory.iterdir()} - _CLUTTER
-    meter = _start_of(directory / _METER)
+    meter = _start_of(directory / homes.METER)
     has_our_meter = meter.startswith(b'{"format": 1, "meter": {') and _LOCK in names
-    has_our_state = any(_start_of(directory / n).startswith(b"gmeter-state ") for n in _STATES)
+    states = [directory / home / n for home in ["", *_homes(directory)] for n in homes.STATES]
+    has_our_state = any(_start_of(state).startswith(b"gmeter-state ") for state in states)
+    has_our_state |= bool(_homes(directory)) and _LOCK in names
     is_empty = names <= {_LOCK} and not _start_of(directory / _LOCK)
     if not (is_empty or has_our_meter or (has_our_state and not meter)):
         raise InputError(
             f"{directory} holds files that are not a meter's state, such as"
-            f" {_METER if meter else min(names)!a}: give --state a new or empty directory"
+            f" {homes.METER if meter else min(names)!a}: give --state a new or empty directory"
         )
 
 

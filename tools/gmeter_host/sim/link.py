@@ -4,7 +4,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any
 
 from gmeter_host.files.events import Event
@@ -29,9 +29,9 @@ class _BadRequest(Exception):
     pass
 
 
-def serve(meter: MeterFile, setup: Setup, show: Callable[[Event], None]) -> None:
+def serve(meters: Sequence[MeterFile], setup: Setup, show: Callable[[Event], None]) -> None:
     """Answer each line of standard input, to its end."""
-    with recorded(meter, setup) as (simulator, record):
+    with recorded(meters[0], setup, others=meters[1:]) as (simulator, record):
 
         def log(event: Event) -> None:
             record(event)

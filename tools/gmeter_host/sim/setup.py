@@ -1,6 +1,6 @@
 """A simulated meter as a command sets it up: booted, and with its run recorded."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -25,14 +25,28 @@ class Setup:
 
 @contextmanager
 def recorded(
-    meter: MeterFile, setup: Setup, kept: list[Event] | None = None, **world: object
+    meter: MeterFile,
+    setup: Setup,
+    kept: list[Event] | None = None,
+    others: Sequence[MeterFile] = (),
+    **world: object,
 ) -> Iterator[tuple[Simulator, Callable[[Event], None]]]:
     """Yield the meter, and a function that adds an event to the files and to `kept`."""
     start, python = setup.start, interpreter.find()
     with simulate(
-        meter, python, seed=setup.seed, start=start, radio=setup.radio, state=setup.state, **world
+        meter,
+        python,
+        seed=setup.seed,
+        start=start,
+        radio=setup.radio,
+        state=setup.state,
+        others=others,
+        **world,
     ) as simulator:
         shown = simulator.console("show")
         first = trace.start_event(shown["equipment_id"], start, shown["settings"])
         with trace.recording(setup.files, first, kept, PARTNER_LEVEL_DBM) as record:
+            if others:
+                numbers = range(1, len(others) + 2)
+                record(trace.meters_event(0, [simulator.console(f"@{n} show") for n in numbers]))
             yield simulator, record

@@ -3,15 +3,16 @@
 import json
 import os
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from gmeter_host import mbus, resources
 from gmeter_host.errors import InputError, RunError
+from gmeter_host.files import household
 from gmeter_host.files.dialects import WIRED
 from gmeter_host.files.events import Event, time_of
 from gmeter_host.files.meterfile import MeterFile
@@ -43,6 +44,7 @@ class Frame:
     mode: str
     data: bytes  # With its CRCs
     fault: str | None = None
+    meter: int | None = None  # Its number, if there are several
 
     @property
     def start_us(self) -> int:
@@ -64,8 +66,12 @@ class Frame:
         return self.fault or (f"too weak: {self.level_dbm} dBm" if is_weak else None)
 
     def event(self) -> Event:
-        event = _frame_event("tx", self.burst, self.mode, self.data)
+        event = _frame_event("tx", self.burst, self.mode, self.data) | _whose(self.meter)
         return event | {"fault": self.fault} if self.fault else event
+
+
+def _whose(meter: int | None) -> Event:
+    return {"meter": meter} if meter else {}
 
 
 def _frame_event(name: str, burst: Burst, mode: str, frame: bytes) -> Event:
@@ -96,7 +102,9 @@ def _demodulate(burst: Burst) -> Frame:
 class Simulator:
     """Time moves only in `run`. What happened on the way collects in `events`, oldest first."""
 
-    def __init__(self, process: "subprocess.Popen[bytes]", options: dict[str, Any]) -> None:
+    def __init__(
+        self, process: "subprocess.Popen[bytes]", options: dict[str, Any], start_s: int
+    ) -> None:
         assert process.stdin
         assert process.stdout
         self._input, self._output = process.stdin, process.stdout
@@ -104,7 +112,9 @@ class Simulator:
         self._flash = options["flash"]
         self._is_wired = options["is_wired"]
         self._byte_us = options.get("byte_us", uart.BYTE_US)
+        self._start_s = start_s
         self._is_ahead = False
+        self._sender: int | None = None  # The meter of the last frame, and so of any window
         self.now_us = 0
         self.events: list[Event] = []
         self.own_log: list[Event] = []  # The firmware's own account of the latest frames
@@ -121,11 +131,15 @@ class Simulator:
         the firmware need not wait for us.
         """
         request = {"op": "run", "max_us": max_us, "ahead": ahead}
-        fields = (self._reply() if ahead and self._is_ahead else self._request(request)).get("tx")
+        reply = self._reply() if ahead and self._is_ahead else self._request(request)
+        fields = reply.get("tx")
         if fields is None:
             return None
         fields[4] = bytes.fromhex(fields[4])
         frame = _demodulate(Burst(*fields))
+        self._sender = reply.get("meter")
+        if self._sender:
+            frame = replace(frame, meter=self._sender)
         self.events.append(frame.event())
         return frame
 
@@ -161,6 +175,19 @@ class Simulator:
 
     def reset(self, cause: str) -> None:
         self._request({"op": "reset", "cause": cause})
+
+    def set_meters(self, meters: Sequence[MeterFile]) -> None:
+        """Stop cleanly, and restart with these. One that was here before goes on where it was."""
+        household.check(meters)
+        if (meters[0].dialect == WIRED) != self._is_wired:
+            raise InputError("a run cannot change between a radio and a wire")
+        flash, now_s = Path(self._flash), self._start_s + self.now_us // 1_000_000
+        flashdir.planned(flash, meters, now_s)  # A refusal leaves the meters running.
+        stopped = self._request({"op": "stop"})
+        if not stopped["is_saved"]:
+            raise InputError(_unsaved(flash))
+        rtc_s = flashdir.install(flash, meters, now_s, stopped["rtc_s"])
+        self._request({"op": "reset", "cause": "hard", "rtc_s": rtc_s})
 
     def execute(self, code: str) -> Any:
         """Run code beside the firmware, where `server` is the world, and return its `result`."""
@@ -200,7 +227,9 @@ class Simulator:
             raise RunError(f"the firmware's process has ended unexpectedly\n{rest}".strip())
         reply: dict[str, Any] = json.loads(line)
         self.now_us, self._is_ahead = reply["now_us"], "ahead" in reply
-        events += [self._unheard.pop(at) for at in reply.get("heard", ()) if at in self._unheard]
+        for at in reply.get("heard", ()):
+            if at in self._unheard:
+                events.append(self._unheard.pop(at) | _whose(self._sender))
         self._unheard = {
             at: rx for at, rx in self._unheard.items() if rx["end_us"] + 1_000_000 > self.now_us
         }
@@ -217,15 +246,18 @@ def simulate(
     start: datetime = DEFAULT_START,
     radio: str = "ideal",
     state: Path | None = None,
+    others: Sequence[MeterFile] = (),
     **world: Any,
 ) -> Iterator[Simulator]:
-    """Boot a meter. `world` holds more options for `gmeter_host.world`."""
+    """Boot a meter, and `others` beside it. `world` holds more options for `gmeter_host.world`."""
+    meters, start_s = [meter, *others], utc.seconds_since_2000(start)
+    household.check(meters)
     if meter.dialect == WIRED and radio != "ideal":
         raise InputError(f"a {WIRED} meter has no radio: leave out --radio")
     heap_kib = _HEAP_KIB * (4 if "file_system" in world else 1)
     code = f"import sys; sys.path.append({str(resources.WORLD_PATH)!r}); import world.server"
     command = interpreter.command(code + "; world.server.main()", heap_kib)
-    with flashdir.prepared(meter, state) as flash:
+    with flashdir.prepared(state) as flash:
         options = {
             "firmware": resources.FIRMWARE.as_posix(),
             "flash": flash.as_posix(),
@@ -233,7 +265,7 @@ def simulate(
             "radio": radio,
             "is_wired": meter.dialect == WIRED,
             "is_temporary": state is None,
-            "rtc_s": flashdir.rtc_s(flash, utc.seconds_since_2000(start)),
+            "rtc_s": flashdir.install(flash, meters, start_s),
         }
         try:
             process = subprocess.Popen(
@@ -247,11 +279,15 @@ def simulate(
         except OSError as error:
             raise InputError(f"{command[0]} cannot be run: {error.strerror}") from None
         try:
-            yield Simulator(process, options | world)
+            yield Simulator(process, options | world, start_s)
         finally:
             _stop(process)
         if process.returncode == UNSAVED:
-            raise InputError(f"{flash}: the meter's state cannot be saved: is the disk full?")
+            raise InputError(_unsaved(flash))
+
+
+def _unsaved(flash: Path) -> str:
+    return f"{flash}: the meter's state cannot be saved: is the disk full?"
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:

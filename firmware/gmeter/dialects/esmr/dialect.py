@@ -7,7 +7,7 @@ from .state import State
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ...core.ports import Keeper, WirelessMeter
+    from ...core.ports import Keeper, Sharing, WirelessMeter
     from ...core.protocol import Dialect, Lines, Reply
     from .schedule import Transmission
 
@@ -25,6 +25,11 @@ class Esmr:
     new_state = State
     new_meter = Meter
     lines = _LINES
+
+    def sharing(self) -> "Sharing[Meter]":
+        from .sharing import Turns
+
+        return Turns()
 
 
 if TYPE_CHECKING:

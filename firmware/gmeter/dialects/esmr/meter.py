@@ -19,8 +19,8 @@ from .updater import Updater
 
 _SECOND_US = const(1_000_000)
 _BOOT_US = const(10_000_000)
-_SLOT_LEAD_US = const(35_000)  # An answer is handed out this early. A push fits in that time too.
-_FRAME_GUARD_US = const(250_000)  # Other frames, with their window, need this long before a slot.
+SLOT_LEAD_US = const(35_000)  # An answer is handed out this early. A push fits in that time too.
+FRAME_GUARD_US = const(250_000)  # Other frames, with their window, need this long before a slot.
 
 
 class Meter:
@@ -47,9 +47,9 @@ class Meter:
         job = self.schedule.next_job(now_us)
         fac = self.dialogue.fac
         if fac:
-            guard_us = _SLOT_LEAD_US if job.kind == PUSH else _FRAME_GUARD_US
+            guard_us = SLOT_LEAD_US if job.kind == PUSH else FRAME_GUARD_US
             if max(job.due_us, now_us) + guard_us >= fac.slot_us:
-                return fac.slot_us - _SLOT_LEAD_US
+                return fac.slot_us - SLOT_LEAD_US
         return job.due_us
 
     def poll(self, now_us: int) -> Transmission | None:
@@ -58,7 +58,7 @@ class Meter:
         state = self.state
         utc_s = state.advance(now_us)
         fac = self.dialogue.fac
-        if fac and now_us >= fac.slot_us - _SLOT_LEAD_US:
+        if fac and now_us >= fac.slot_us - SLOT_LEAD_US:
             transmission = Transmission(fac.answer, None, listens=True, at_us=fac.slot_us)
         else:
             job = self.schedule.next_job(now_us)

@@ -8,12 +8,12 @@ from .messages import FIVE_MINUTE, HOURLY, PUSH, Message
 
 _SECOND_US = const(1_000_000)
 # Windows close this much early, for a frame that must first let a FAC slot pass.
-_MARGIN_US = const(500_000)
-_SHORT_WINDOW_US = const(10_000_000 - _MARGIN_US)
+MARGIN_US = const(500_000)
+_SHORT_WINDOW_US = const(10_000_000 - MARGIN_US)
 # The period in seconds, and the window after each boundary
 _PERIODIC = {
     FIVE_MINUTE: (300, 0, _SHORT_WINDOW_US),
-    HOURLY: (3600, 60_000_000, 600_000_000 - _MARGIN_US),
+    HOURLY: (3600, 60_000_000, 600_000_000 - MARGIN_US),
 }
 _RETRIES = const(3)
 
@@ -60,6 +60,8 @@ class Transmission:
 
 
 class Schedule:
+    wait_us = 0  # Windows close this much earlier still, if other meters may have the radio.
+
     def __init__(
         self, clock: "Clock", last_boundary_s: dict[str, int], random_below: "Below"
     ) -> None:
@@ -122,7 +124,7 @@ class Schedule:
         self._jobs = [job for job in self._jobs if job.kind != kind or job.boundary_s is not None]
 
     def _between(self, earliest_us: int, latest_us: int) -> int:
-        return earliest_us + self._random_below(max(latest_us - earliest_us, 1))
+        return earliest_us + self._random_below(max(latest_us - self.wait_us - earliest_us, 1))
 
     def _plan(self, kind: str, now_us: int) -> None:
         period_s, opens_us, closes_us = _PERIODIC[kind]

@@ -8,7 +8,7 @@ from .state import OmsState
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ...core.ports import WirelessMeter
+    from ...core.ports import Sharing, WirelessMeter
     from ...core.protocol import Dialect
     from .meter import Datagram
 
@@ -17,6 +17,11 @@ class Oms:
     new_state = OmsState
     new_meter = OmsMeter
     lines = LINES
+
+    def sharing(self) -> "Sharing[OmsMeter]":
+        from .sharing import Turns
+
+        return Turns()
 
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from .commands import Commands
 from .link import Request
 from .state import OmsState
 
-_SLOT_US = const(5_000_000)
+SLOT_US = const(5_000_000)
 _SLOTS = const(6)
 _APPLICATION_ERROR = const(0x02)  # Table 8
 
@@ -31,7 +31,7 @@ class Dialogue:
         self.slot_us = 0
 
     def use_slot(self, at_us: int) -> None:
-        self.slot_us = at_us + _SLOT_US
+        self.slot_us = at_us + SLOT_US
         self._slots_left -= 1
 
     def on_window_closed(self) -> None:
@@ -57,7 +57,7 @@ class Dialogue:
             if self.answer is None:
                 self._log("fac", open=True)
             self.answer = self._answer(request, now_us)
-            self.slot_us, self._slots_left = offer_us + _SLOT_US, _SLOTS
+            self.slot_us, self._slots_left = offer_us + SLOT_US, _SLOTS
 
     def _answer(self, request: "Request", now_us: int) -> Answer:
         commands, last = self._commands, self.answer

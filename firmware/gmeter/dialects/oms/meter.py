@@ -18,7 +18,7 @@ _READING = "reading"
 _INSTALLATION = "installation"
 _RENEWAL = "renewal"
 _SECOND_US = const(1_000_000)
-_LEAD_US = const(100_000)  # A frame is handed out this early, to be sealed.
+LEAD_US = const(100_000)  # A frame is handed out this early, to be sealed.
 _GUARD_US = const(400_000)  # What a frame, its window and the longest request take
 _INSTALLATION_REQUESTS = const(6)
 _INSTALLATION_US = const(30_000_000)
@@ -52,7 +52,7 @@ class OmsMeter(BasicMeter):
         super().__init__(state, below, log)
         config = state.config
         self._security = Security(state.security_mode, config.keys["default"], config.address)
-        self._dialogue = Dialogue(state, Commands(state, self._security, self.controls), log)
+        self.dialogue = Dialogue(state, Commands(state, self._security, self.controls), log)
         self._message_access = self.access
         self._first_us = now_us + 2 * _SECOND_US + below(8 * _SECOND_US)
         self._last_us: int | None = None  # The last synchronous frame, whose number `access` is
@@ -70,7 +70,7 @@ class OmsMeter(BasicMeter):
             "encrypted": True,
             "security_mode": state.security_mode,
             "counter": state.counter,
-            "fac_open": self._dialogue.answer is not None,
+            "fac_open": self.dialogue.answer is not None,
             "display": self.display(now_us),
         }
 
@@ -84,21 +84,21 @@ class OmsMeter(BasicMeter):
         self._extras[kind] = now_us
 
     def deadline_us(self, now_us: int) -> int:
-        return self._next(now_us)[0]
+        return self.next_due(now_us)[0]
 
     def poll(self, now_us: int) -> Datagram | None:
-        due_us, kind = self._next(now_us)
+        due_us, kind = self.next_due(now_us)
         if now_us < due_us:
             return None
         self._is_installing = _INSTALLATION in self._extras
         if kind == "slot":
-            return self._in_slot(due_us + _LEAD_US)
+            return self._in_slot(due_us + LEAD_US)
         if kind == _RENEWAL:  # The port saves after every poll, if that is needed.
             self.renewing(now_us)
             return None
         if kind == "synchronous":
             self.access = self.access + (self._last_us is not None) & 0xFF
-            self._last_us = max(due_us + _LEAD_US, now_us)
+            self._last_us = max(due_us + LEAD_US, now_us)
             return self._unsolicited(_READING, link.SYNCHRONOUS, now_us, self._last_us)
         del self._extras[kind]
         if kind == _INSTALLATION:
@@ -125,12 +125,12 @@ class OmsMeter(BasicMeter):
             if request.c_field == telegram.CNF_IR:
                 self._confirm(request)
             else:
-                self._dialogue.receive(request, self._offer_us, now_us)
+                self.dialogue.receive(request, self._offer_us, now_us)
         except FrameError as error:
             self.log("dropped", reason=str(error))
 
     def done(self) -> None:
-        self._dialogue.on_window_closed()
+        self.dialogue.on_window_closed()
 
     def _confirm(self, request: "link.Request") -> None:
         if not self._is_installing:
@@ -141,14 +141,14 @@ class OmsMeter(BasicMeter):
         self.state.gateway, self.state.changed = request.sender, True
         self.log("bound", e_meter=telegram.id_digits(request.sender[2:]))
 
-    def _next(self, now_us: int) -> tuple[int, str]:
+    def next_due(self, now_us: int) -> tuple[int, str]:
         """The synchronous frame keeps its time. A slot gives way to it, and the rest to both."""
         at_us, kind = self._synchronous_us(), "synchronous"
-        if self._dialogue.answer:
-            slot_us = self._dialogue.slot_us
+        if self.dialogue.answer:
+            slot_us = self.dialogue.slot_us
             if slot_us + _GUARD_US < at_us:
                 at_us, kind = slot_us, "slot"
-        first = at_us - _LEAD_US, kind
+        first = at_us - LEAD_US, kind
         for extra, due_us in list(self._extras.items()) + [(_RENEWAL, self.renewal_us())]:
             if max(due_us, now_us) + _GUARD_US < at_us:
                 first = min(first, (due_us, extra))
@@ -163,8 +163,8 @@ class OmsMeter(BasicMeter):
         return self._last_us + int(settings["interval_s"]) * _SECOND_US * (2048 + skew) // 2048
 
     def _in_slot(self, at_us: int) -> Datagram | None:
-        answer = self._dialogue.answer
-        self._dialogue.use_slot(at_us)
+        answer = self.dialogue.answer
+        self.dialogue.use_slot(at_us)
         if answer is None or (answer.needs_counter(self.state) and self._is_exhausted(answer.kind)):
             self.done()
             return None

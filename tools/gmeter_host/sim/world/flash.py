@@ -62,9 +62,7 @@ class Chip:
         builtins.open = self._open_and_keep  # type: ignore[assignment]
         self._file_system.mkfs(_Connection(self))
         self._mount()
-        for name in os.listdir(path):
-            with open(f"{path}/{name}", "rb") as source, open(name, "wb") as target:
-                target.write(source.read())
+        _copy(path, ".")
 
     def remount(self) -> None:
         self._never_closed += self._recent_files
@@ -79,6 +77,16 @@ class Chip:
     def _mount(self) -> None:
         self._vfs.mount(self._file_system(_Connection(self)), _MOUNT_POINT)
         os.chdir(_MOUNT_POINT)
+
+
+def _copy(path: str, to: str) -> None:
+    for name in os.listdir(path):
+        if os.stat(f"{path}/{name}")[0] & _DIRECTORY:
+            os.mkdir(f"{to}/{name}")
+            _copy(f"{path}/{name}", f"{to}/{name}")
+        else:
+            with open(f"{path}/{name}", "rb") as source, open(f"{to}/{name}", "wb") as target:
+                target.write(source.read())
 
 
 def remove(path: str) -> None:

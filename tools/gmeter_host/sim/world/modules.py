@@ -39,8 +39,11 @@ class Time:
     def set_rtc(self, utc_s: int) -> None:
         self._rtc_offset_us = utc_s * 1_000_000 - self._keeper.now_us
 
+    def rtc_s(self) -> int:
+        return (self._keeper.now_us + self._rtc_offset_us) // 1_000_000
+
     def gmtime(self) -> tuple[int, ...]:
-        return to_fields((self._keeper.now_us + self._rtc_offset_us) // 1_000_000)
+        return to_fields(self.rtc_s())
 
     def ticks_us(self) -> int:
         return self._keeper.now_us + self._ticks_offset_us & _TICKS_MASK

@@ -100,6 +100,8 @@ class Server:
             fields = [burst.start_us, burst.end_us, burst.carrier_hz, burst.level_dbm]
             shape = [burst.chips.hex(), burst.chip_count, burst.chip_rate, burst.deviation_hz]
             reply["tx"] = fields + shape
+            if hasattr(self.board.names["loop"], "serving"):  # It has several meters.
+                reply["meter"] = self.board.names["loop"].serving()
         else:
             self._host_us = self.keeper.stop_us
         if burst and self._ahead and is_mode_c(burst):
@@ -143,7 +145,11 @@ class Server:
             burst.chips = bytes.fromhex(request["burst"][4])
             self.keeper.air.add(burst)
             return {}
+        if op == "stop":
+            return {"is_saved": self.board.names["loop"].stop(), "rtc_s": self.board.time.rtc_s()}
         if op == "reset":
+            if "rtc_s" in request:
+                self.board.time.set_rtc(request["rtc_s"])
             raise Reset(request["cause"])
         self._names["result"] = None
         exec(request["code"], self._names)  # For tests and benchmarks, which reach inside.

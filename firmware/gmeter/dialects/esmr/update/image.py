@@ -78,7 +78,7 @@ class Image:
             raise UpdateError(WRONG_FIRMWARE, f"it is for another address: {address.hex()}")
         self.digest = b""
 
-    def validate(self, fuak: bytes, mpy: int) -> "Generator[None, None, Payload]":
+    def validate(self, fuak: bytes, mpy: int | None) -> "Generator[None, None, Payload]":
         yield from self._check_mac(fuak)
         signature_at = self._mac_at - _SIGNATURE_LEN
         yield from self._check_signature(signature_at)

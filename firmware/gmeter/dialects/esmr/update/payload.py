@@ -73,7 +73,11 @@ class Payload:
                 raise _refusal("the payload is cut short")
             yield name, at - size, size
 
-    def check(self, mpy: int) -> "Iterator[None]":
+    def check(self, mpy: int | None) -> "Iterator[None]":
+        if mpy is None:
+            if self.file_count:
+                raise _refusal("it has code, which the board's other meters would have to run")
+            return
         if any(self._compiled_for):
             _check_loadable(mpy, *self._compiled_for)
         has_package = not self.file_count
