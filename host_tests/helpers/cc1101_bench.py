@@ -23,6 +23,9 @@ class Bench(ChipBench):
     def read(self, address):
         return self.spi(0x80 | address, 0)[1]
 
+    def gdo(self, number):
+        return self.read(PKTSTATUS) >> number & 1
+
     def read_fifo(self, count):
         return self.spi(0xFF, *bytes(count))[1:]
 
@@ -49,7 +52,7 @@ class Bench(ChipBench):
         self.write(0x3F, *payload[:60])
         self.spi(STX)
         for at in range(60, len(payload), 30):
-            while self.chip.output("gdo0") and not self.air.radiated:
+            while self.gdo(0) and not self.air.radiated:
                 self.wait(100)
             self.write(0x3F, *payload[at : at + 30])
             if at + 30 >= fixed_from:

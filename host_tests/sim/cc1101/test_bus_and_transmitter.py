@@ -48,16 +48,15 @@ def test_wrong_bus_settings_garble(cc, settings, works):
     assert (cc.read(VERSION) == 0x14) == works == (not cc.chip.faults)
 
 
-def test_reset_holds_miso_high_and_ignores_an_early_write(cc):
+def test_reset_shows_as_not_ready_and_ignores_an_early_write(cc):
     cc.write(0x06, 9)
     cc.chip.select(0)
     cc.chip.transfer(bytes([SRES]))
-    assert cc.chip.output("miso") == 1
     assert cc.chip.transfer(bytes([SNOP]))[0] & 0x80
     assert cc.chip.faults == []
     cc.chip.transfer(b"\x06\x07")
     cc.wait(100)
-    assert cc.chip.output("miso") == 0
+    assert not cc.chip.transfer(bytes([SNOP]))[0] & 0x80
     assert cc.read(0x06) == 0xFF
     assert cc.chip.faults == ["SPI access before the chip was ready"]
 
@@ -71,7 +70,7 @@ def test_sleep_loses_fifo_test_registers_and_most_of_the_patable(cc):
     cc.wait(10_000)
     cc.chip.select(0)
     cc.wait(149)
-    assert cc.chip.output("miso") == 1
+    assert cc.chip.transfer(bytes([SNOP]))[0] & 0x80
     cc.wait(1)
     assert cc.spi(0xFE, 0, 0)[1:] == b"\xc2\x00"
     assert (cc.read(0x25), cc.read(0x2E), cc.read(TXBYTES)) == (0x11, 0x0B, 0)
@@ -169,7 +168,7 @@ def test_preamble_runs_until_the_first_byte_and_gdo_6_frames_the_packet(cc):
     levels = []
     for _ in range(4):
         cc.wait(80)
-        levels.append(cc.chip.output("gdo2"))
+        levels.append(cc.gdo(2))
     assert levels == [0, 0, 1, 0]
     assert cc.air.radiated[0].chips == b"\xaa" * 6 + HEADER + b"\x07"
 

@@ -37,7 +37,7 @@ def test_stored_calibration_must_be_the_channels_own(rx, restore):
         rx.write(0x23, *stored)
     rx.spi(SRX)
     rx.downlink(after_us=75)
-    assert rx.receive().startswith(CODED) == restore == rx.chip.output("gdo2")
+    assert rx.receive().startswith(CODED) == restore == rx.gdo(2)
     assert bool(rx.chip.faults) != restore
 
 
@@ -142,7 +142,7 @@ def test_fixed_length_packet_gets_status_bytes_or_is_flushed(rx, crc, kept):
     rx.listen()
     rx.downlink(level=-85, chips=bytes.fromhex("555555547696") + b"123456789" + crc)
     rx.wait(20_000)
-    assert (rx.read(MARCSTATE), rx.read(RXBYTES), rx.chip.output("gdo0")) == (IDLE, 11 * kept, kept)
+    assert (rx.read(MARCSTATE), rx.read(RXBYTES), rx.gdo(0)) == (IDLE, 11 * kept, kept)
     if kept:
         data = rx.read_fifo(11)
         assert (data[:10], data[10] & 0x80) == (b"123456789\xea", 0x80)
@@ -176,7 +176,7 @@ def test_overflow_keeps_64_bytes_and_needs_sfrx(rx):
     rx.downlink()
     rx.wait(3_600_000_000)
     assert (rx.read(MARCSTATE), rx.read(RXBYTES)) == (OVERFLOW, 0x80 | 64)
-    assert (rx.chip.output("gdo2"), rx.chip.output("gdo0")) == (0, 1)
+    assert (rx.gdo(2), rx.gdo(0)) == (0, 1)
     assert rx.read_fifo(65) == CODED[:64] + CODED[63:64]
     rx.spi(SIDLE)
     rx.listen()

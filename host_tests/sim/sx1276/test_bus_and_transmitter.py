@@ -84,7 +84,7 @@ def test_long_packet_goes_out_exactly_with_refills(sx):
     sx.write(0x00, *payload[:63])
     sx.mode(TX)
     for at in range(63, len(payload), 32):
-        while sx.chip.output("dio1"):
+        while sx.read(0x3F) & LEVEL:
             sx.wait(100)
         sx.write(0x00, *payload[at : at + 32])
     sx.time_until(0x3F, SENT)
@@ -94,7 +94,7 @@ def test_long_packet_goes_out_exactly_with_refills(sx):
     assert (burst.start_us, burst.end_us, sx.now) == (120, 35_800, 35_800)
     assert (burst.carrier_hz, burst.chip_rate) == (868_950_012, 100_000)
     assert (burst.deviation_hz, burst.level_dbm) == (49_988, 14)
-    assert sx.chip.output("dio0")
+    assert sx.read(0x3F) & SENT
     sx.mode(STANDBY)
     assert not sx.read(0x3F) & SENT
     assert sx.chip.faults == []

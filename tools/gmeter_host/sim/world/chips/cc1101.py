@@ -1,4 +1,4 @@
-"""The TI CC1101 with a 26 MHz crystal, as its pins show it: SPI, GDO0 and GDO2.
+"""The TI CC1101 with a 26 MHz crystal, as SPI shows it. GDO0 and GDO2 are read in PKTSTATUS.
 
 There is no wake-on-radio: SWOR is plain sleep. Modulations other than 2-FSK and GFSK, error
 correction and the serial modes radiate a carrier and receive nothing.
@@ -64,8 +64,6 @@ _RESET_US = 40  # Assumed.
 _FREQUENCY = (reg.CHANNR, reg.FSCTRL0, reg.FREQ2, reg.FREQ1, reg.FREQ0)
 _MODULATION = (reg.MDMCFG4, reg.MDMCFG3, reg.MDMCFG2, reg.DEVIATN)
 _DEMODULATION = _MODULATION + (reg.SYNC1, reg.SYNC0, reg.PKTCTRL1, reg.FOCCFG, reg.BSCFG)
-_PINS = {"gdo0": reg.IOCFG0, "miso": reg.IOCFG1, "gdo2": reg.IOCFG2}
-_HIGH_IMPEDANCE = 0x2E
 
 
 class Cc1101(core.Core):
@@ -80,17 +78,6 @@ class Cc1101(core.Core):
                 self._fall_asleep(self._power_down)
         elif self._awake_us == NEVER:
             self._wake_up()
-
-    def output(self, name: str) -> int:
-        """Return the level of "gdo0", "gdo2" or "miso". A pin that floats reads high."""
-        if name not in _PINS:
-            raise ValueError("the CC1101 has no output called " + name)
-        if name == "miso" and self._selected:
-            return 1 if self._now_us < self._awake_us else 0
-        config = self._values[_PINS[name]]
-        if config & 0x3F == _HIGH_IMPEDANCE:
-            return 1
-        return (1 if self._signal(config & 0x3F) else 0) ^ (config >> 6 & 1)
 
     def _fall_asleep(self, state: int) -> None:
         self._power_down = None

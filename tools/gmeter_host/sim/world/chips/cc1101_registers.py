@@ -6,7 +6,6 @@ from .coding import CRC_IBM, Coding, manchester
 from .demodulator import Tuning, chip_string, extra_noise_db
 
 IOCFG2 = 0x00
-IOCFG1 = 0x01
 IOCFG0 = 0x02
 FIFOTHR = 0x03
 SYNC1 = 0x04

@@ -1,4 +1,4 @@
-"""The Semtech SX1276 in FSK packet mode, as its pins show it: SPI, reset and DIO0 to DIO2.
+"""The Semtech SX1276 in FSK packet mode, as its pins show it: SPI and reset. No DIO pin is wired.
 
 Of the sequencer there is only the way into RX or TX and the way out of TX. LoRa, OOK and
 continuous mode radiate a carrier and receive nothing.
@@ -7,7 +7,7 @@ continuous mode radiate a carrier and receive nothing.
 from . import sx1276_registers as reg
 from .chip import NEVER
 from .sx1276_core import RX, SLEEP, STANDBY, TX, Core
-from .sx1276_packets import CRC_OK, EMPTY, FULL, LEVEL, OVERRUN, PAYLOAD_READY
+from .sx1276_packets import LEVEL, OVERRUN
 
 _RESET_PULSE_US = 100  # SX p117, like the next.
 _RESET_RECOVERY_US = 5_000
@@ -50,23 +50,6 @@ class Sx1276(Core):
                 self._reset()
                 self._awake_us = self._now_us + _RESET_RECOVERY_US
             self._reset_low_us = NEVER
-
-    def output(self, name: str) -> int:
-        """Return the level of "dio0", "dio1" or "dio2" (SX p69)."""
-        mapping = self._values[reg.DIO_MAPPING1]
-        if name == "dio0":
-            mask = (PAYLOAD_READY | _PACKET_SENT, CRC_OK, 0, 0)[mapping >> 6]
-        elif name == "dio1":
-            mask = (LEVEL, EMPTY, FULL, 0)[mapping >> 4 & 3]
-        elif name == "dio2":
-            code = mapping >> 2 & 3
-            if code and self._mode == RX:
-                mask = (_RX_READY, _TIMEOUT, _SYNC_ADDRESS_MATCH)[code - 1]
-                return 1 if self._flags1() & mask else 0
-            mask = 0 if code == 1 else FULL
-        else:
-            raise ValueError("the SX1276 has no output called " + name)
-        return 1 if self._flags2() & mask else 0
 
     def _exchange(self, byte: int) -> int:
         header = self._header
