@@ -221,7 +221,6 @@ class Core(Chip):
         if self._values[reg.MDMCFG2] & 7:
             self._schedule(self._now_us, self._search)
         else:
-            self._demodulator.run_free()
             self._on_sync(self._now_us)
 
     def _search(self, until_us: int) -> None:

@@ -35,7 +35,7 @@ class Chip:
         self._crystal_ppm = crystal_ppm
         self._now_us = 0
         self._due_us = NEVER
-        self._action: Callable[[int], None] = self._rest
+        self._action: Callable[[int], None]  # Set whenever something becomes due.
         self._selected = False
         self._header = -1  # The access bits and the next address, once they have arrived.
         self._awake_us = 0
@@ -95,9 +95,6 @@ class Chip:
     def _schedule(self, at_us: int, action: "Callable[[int], None]") -> None:
         self._due_us = NEVER if self._jammed else at_us
         self._action = action
-
-    def _rest(self, until_us: int) -> None:
-        self._due_us = NEVER
 
     def _start_modulator(self, level_dbm: int) -> Modulator:
         burst = Burst(self._now_us, self._now_us, self._carrier_hz, level_dbm)

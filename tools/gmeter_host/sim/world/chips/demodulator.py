@@ -96,7 +96,10 @@ class _Header:
 
 
 class Demodulator:
-    """One search for a sync word, and the chips after it."""
+    """One search for a sync word, and the chips after it.
+
+    Without a search, chips come from `ready_us` on, with no regard for byte borders.
+    """
 
     def __init__(
         self, air: "Air", random_byte: "Callable[[], int]", tuning: Tuning, ready_us: int
@@ -145,10 +148,6 @@ class Demodulator:
         if self.tuning.sync:
             self._air.heard.append(found)
         return True
-
-    def run_free(self) -> None:
-        """Take chips from the moment the receiver was ready, with no regard for byte borders."""
-        self.sync_us = self._ready_us
 
     def time_after(self, count: int) -> int:
         """Return when `count` more chips will have arrived."""
@@ -207,15 +206,7 @@ def _find(chips: str, word: str, start: int, errors: int) -> int:
     """Return where `word` first occurs with at most `errors` wrong chips, or -1."""
     if not errors:
         return chips.find(word, start)
-    # Of `errors` + 1 pieces of the word, at least one is intact.
-    size = len(word) // (errors + 1)
-    matches = []
-    for offset in range(0, size * (errors + 1), size):
-        piece = word[offset : offset + size]
-        at = chips.find(piece, start + offset) - offset
-        while start <= at <= len(chips) - len(word):
-            if bin(int(chips[at : at + len(word)], 2) ^ int(word, 2)).count("1") <= errors:
-                matches.append(at)
-                break
-            at = chips.find(piece, at + offset + 1) - offset
-    return min(matches) if matches else -1
+    for at in range(start, len(chips) - len(word) + 1):
+        if bin(int(chips[at : at + len(word)], 2) ^ int(word, 2)).count("1") <= errors:
+            return at
+    return -1
