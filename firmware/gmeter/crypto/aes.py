@@ -13,10 +13,7 @@ if TYPE_CHECKING:
 try:
     from cryptolib import aes
 except ImportError:
-    try:
-        from ucryptolib import aes
-    except ImportError:
-        from .soft_aes import Aes as aes  # type: ignore[assignment]
+    from .soft_aes import Aes as aes  # type: ignore[assignment]
 
 _ECB = const(1)
 
