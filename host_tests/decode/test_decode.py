@@ -1,12 +1,13 @@
 """What the decoder says about telegrams from the vectors and the standards."""
 
 import json
+import sys
 from datetime import datetime
 
 import pytest
 
 from gmeter_host import mbus
-from gmeter_host.decode import Capture, Decoder, library, rtl_wmbus_line
+from gmeter_host.decode import Capture, Decoder, rtl_wmbus_line
 from gmeter_host.report.telegrams import as_json, as_text
 from helpers.vectors import DEFAULT_KEY, FRAMES, FUAK, STANDARDS, USER_KEY
 
@@ -96,7 +97,7 @@ def test_daily_list_names_its_status_bits_and_dates_its_profile():
     ],
 )
 def test_esmr_records_need_no_library(data, value, unit, monkeypatch):
-    monkeypatch.setattr(library, "_parser", lambda: None)
+    monkeypatch.setitem(sys.modules, "pymbusparser", None)
     unknown, record = decode(carrying("0B3B270100" + data))["records"]
 
     assert (record["value"], record["unit"]) == (value, unit)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from gmeter_host import mbus
 from gmeter_host.mbus.address import ADDRESS_LEN
@@ -79,19 +78,14 @@ def _read(record: Record, others: Sequence[Record], body: Body, keys: Keys) -> R
     if record.dib == GLOBAL_READOUT:
         return Reading("Readout selection", "everything")
     if record.coding == SELECTION:
-        name = esmr.selection_name(record) or library.look_up(record, body.is_esmr).name
+        name = esmr.SELECTIONS.get(record.vib) or library.look_up(record, body.is_esmr).name
         return Reading("Readout selection", name)
     if esmr.carries_key(record):
         wrapped = dsmr.key_change(record, others, body, keys)
         return wrapped or esmr.key_change(record, body.meter, keys)
-    read_plain = partial(_read_plain, is_esmr=body.is_esmr)
     if profile.is_profile(record):
-        return profile.explain(record, others, body.is_esmr, read_plain)
-    return dsmr.explain(record, body.link.is_wired) or read_plain(record)
-
-
-def _read_plain(record: Record, is_esmr: bool) -> Reading:
-    return esmr.explain(record, is_esmr) or library.look_up(record, is_esmr)
+        return profile.explain(record, others, body.is_esmr)
+    return dsmr.explain(record, body.link.is_wired) or esmr.explain(record, body.is_esmr)
 
 
 def _add(record: Record, reading: Reading, decoded: Decoded) -> None:

@@ -6,7 +6,7 @@ from gmeter_host.mbus.keychange import KCC_LEN, KEY_CHANGE_LEN, TAG_LEN
 from gmeter_host.mbus.records import SELECTION, VARIABLE, Record
 from gmeter_host.mbus.report import decode_value
 
-from . import times, update
+from . import library, times, update
 from .keys import Keys
 from .model import Reading, Value, count, part
 
@@ -19,14 +19,14 @@ _TEXTS = {
     b"\x78": "Equipment identifier",
     **{bytes([0xFD, vife]): f"{name.title()} version" for vife, name in mbus.VERSION_NAMES.items()},
 }
-_SELECTIONS = {headers.STATUS[1:]: "Status word", **_TEXTS, **update.SELECTIONS}
+SELECTIONS = {headers.STATUS[1:]: "Status word", **_TEXTS, **update.SELECTIONS}
 _HEADERS = {
     *headers.VALUES,
     *headers.PROFILES,
     *(headers.TIME_STAMP, headers.BASE_TIME),
     *(headers.STATUS, headers.CLEAR_STATUS, headers.KEY_CHANGE),
     *(bytes([VARIABLE]) + vib for vib in (*_TEXTS, *update.VIBS)),
-    *(bytes([SELECTION]) + vib for vib in _SELECTIONS),
+    *(bytes([SELECTION]) + vib for vib in SELECTIONS),
 }
 
 
@@ -34,12 +34,8 @@ def defines(record: Record) -> bool:
     return record.header in _HEADERS
 
 
-def selection_name(record: Record) -> str | None:
-    return _SELECTIONS.get(record.vib)
-
-
-def explain(record: Record, is_esmr: bool) -> Reading | None:
-    """Return None for a record that is left to the library."""
+def explain(record: Record, is_esmr: bool) -> Reading:
+    """Any other record is left to the library."""
     if record.vib == _TIME and record.coding in (4, 6):
         name = "Base time" if is_esmr and record.storage == 8 else "Time"
         return Reading(name, times.time_value(record.data, is_utc=is_esmr))
@@ -49,11 +45,11 @@ def explain(record: Record, is_esmr: bool) -> Reading | None:
         try:
             value, unit = decode_value(record)
         except mbus.MalformedError:
-            return None
+            return library.look_up(record, is_esmr)
         return Reading(_QUANTITIES[unit], value, unit)
     if is_esmr and record.header in (headers.STATUS, headers.CLEAR_STATUS):
         return _status(record)
-    return update.explain(record)
+    return update.explain(record) or library.look_up(record, is_esmr)
 
 
 def _status(record: Record) -> Reading:

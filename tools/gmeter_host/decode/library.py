@@ -4,7 +4,6 @@ import importlib
 import math
 from collections.abc import Callable
 from decimal import Decimal
-from functools import cache
 from typing import Any
 
 from gmeter_host import mbus
@@ -17,22 +16,12 @@ from .model import Reading, Value
 _MAX_EXPONENT = 200  # A number within it survives JSON.
 _UNITS = {"Cel": "degC", "W.h": "Wh", "m3.h-1": "m3/h"}  # From UCUM to what people write.
 
-_Parser = Callable[[bytes], list[Any]]
-
-
-@cache
-def _parser() -> _Parser | None:
-    try:
-        parser: _Parser = importlib.import_module("pymbusparser").parse_records
-    except ImportError:
-        return None
-    return parser
-
 
 def look_up(record: Record, is_utc: bool) -> Reading:
     """Explain one record. Given alone, it cannot upset the reading of its neighbours."""
-    parser = _parser()
-    if parser is None:
+    try:
+        parser = importlib.import_module("pymbusparser").parse_records
+    except ImportError:
         return Reading("unknown without pymbusparser")
     found = _parse(parser, bytes(record))
     if found is None:
@@ -43,7 +32,7 @@ def look_up(record: Record, is_utc: bool) -> Reading:
     return Reading(_name(found), _value(record, found, is_utc), _UNITS.get(unit or "", unit))
 
 
-def _parse(parser: _Parser, data: bytes) -> dict[str, Any] | None:
+def _parse(parser: Callable[[bytes], list[Any]], data: bytes) -> dict[str, Any] | None:
     try:
         records = parser(data)
     except ValueError:

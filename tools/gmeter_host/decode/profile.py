@@ -1,7 +1,7 @@
 """The values and times in a compact profile, which pymbusparser takes for text."""
 
 import calendar
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
@@ -9,7 +9,7 @@ from gmeter_host.mbus.profile import DECREMENTS, INCREMENTS, Profile, parse_prof
 from gmeter_host.mbus.records import Record
 from gmeter_host.mbus.times import TIME_LENS
 
-from . import times
+from . import esmr, times
 from .model import Reading, Value, count, part, show
 
 _VIFES = (0x1E, 0x1F)  # With and without registers.
@@ -32,16 +32,14 @@ def is_profile(record: Record) -> bool:
     return len(vib) > (2 if vib[0] in _EXTENSION_VIFS else 1) and vib[-1] in _VIFES
 
 
-def explain(
-    record: Record, others: Sequence[Record], is_utc: bool, read: Callable[[Record], Reading]
-) -> Reading:
-    """`read` explains an ordinary record, which each element is dressed up as."""
+def explain(record: Record, others: Sequence[Record], is_esmr: bool) -> Reading:
+    """Each element is dressed up as an ordinary record, and explained as one."""
     profile = parse_profile(record.data)
     if not profile or not profile.elements:
         problem = part("data", record.data, "holds no whole values")
         return Reading("Compact profile", parts=(problem,))
     mode, sign, step = _MODES[profile.mode], _SIGNS[profile.mode], profile.step
-    base, size = _base_time(record, others, is_utc), len(profile.elements[0])
+    base, size = _base_time(record, others, is_esmr), len(profile.elements[0])
     parts = [
         part("spacing control", bytes([profile.control]), f"{mode} of {count(size)}"),
         part("spacing", bytes([profile.spacing]), _spacing(profile)),
@@ -50,9 +48,9 @@ def explain(
     stamps: list[Value] = []
     totals: list[Value] = []
     name, unit = "unknown", None
-    start = total = _base_value(record, others, read) if sign else None
+    start = total = _base_value(record, others, is_esmr) if sign else None
     for number, piece in enumerate(profile.elements, start=1):
-        element = read(_element(record, profile, piece))
+        element = esmr.explain(_element(record, profile, piece), is_esmr)
         name, unit = element.name, element.unit or unit
         value = None if _is_illegal(profile, piece) else element.value
         meaning = show(value, element.unit)
@@ -108,13 +106,11 @@ def _quantity(record: Record) -> bytes:
     return record.vib[:-2] + bytes([record.vib[-2] & 0x7F])
 
 
-def _base_value(
-    record: Record, others: Sequence[Record], read: Callable[[Record], Reading]
-) -> Decimal | None:
+def _base_value(record: Record, others: Sequence[Record], is_esmr: bool) -> Decimal | None:
     wanted = (_quantity(record), record.storage, record.tariff, record.subunit, record.function)
     for other in others:
         if (other.vib, other.storage, other.tariff, other.subunit, other.function) == wanted:
-            value = read(other).value
+            value = esmr.explain(other, is_esmr).value
             return value if isinstance(value, Decimal) else None
     return None
 
