@@ -46,12 +46,11 @@ def check(
 
 def create(path: Path, content: bytes, mode: int = 0o600) -> None:
     """Make a file, by default for its owner's eyes only. One that exists is left alone."""
-    try:
-        _create(path, content, mode)
-    except FileExistsError:
-        raise InputError(f"{path} exists, and may hold keys: choose another name") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    with naming(path):
+        try:
+            _create(path, content, mode)
+        except FileExistsError:
+            raise InputError(f"{path} exists, and may hold keys: choose another name") from None
 
 
 def replace(path: Path, content: bytes, mode: int = 0o666) -> None:

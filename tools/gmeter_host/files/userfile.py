@@ -9,7 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NoReturn
 
-from gmeter_host.errors import InputError
+from gmeter_host.errors import InputError, naming
 
 _MAX_BYTES = 1_000_000
 _TYPOGRAPHIC = str.maketrans({"\u201c": '"', "\u201d": '"', "\u00a0": " "})
@@ -32,27 +32,24 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def decode_text(data: bytes) -> str:
-    encoding = encoding_of(data)
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise
-        return data.decode("cp1252", errors="replace")
+def read_bytes(path: Path, max_len: int) -> bytes:
+    with naming(path), path.open("rb") as file:
+        data = file.read(max_len + 1)
+    if len(data) > max_len:
+        raise InputError(f"{path}: larger than {max_len:,} bytes")
+    return data
 
 
 def read_text(path: Path) -> str:
+    data = read_bytes(path, _MAX_BYTES)
+    encoding = encoding_of(data)
     try:
-        with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
-        if len(data) > _MAX_BYTES:
-            raise InputError(f"{path}: larger than {_MAX_BYTES:,} bytes")
-        return re.sub("\r+\n?", "\n", decode_text(data)).rstrip("\x1a")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        text = data.decode(encoding)
     except UnicodeDecodeError:
-        raise InputError(f"{path}: not a text file") from None
+        if encoding != "utf-8-sig":
+            raise InputError(f"{path}: not a text file") from None
+        text = data.decode("cp1252", errors="replace")
+    return re.sub("\r+\n?", "\n", text).rstrip("\x1a")
 
 
 def read_toml(path: Path) -> "Table":
