@@ -36,6 +36,7 @@ _Job = Generator[_Ask, mbus.Received | None, None]
 class Gateway(VirtualPartner):
     name = "gateway"
     installation = ("select",)
+    rejected = 0
 
     def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
         super().__init__(simulator, meter, start, seed)
@@ -48,18 +49,14 @@ class Gateway(VirtualPartner):
         self._answer = b""
         self._is_selected = self._is_confirmed = False
         self._access = seed % 256
-        self._fcb = self._counter = self._read = self._rejected = 0
+        self._fcb = self._counter = self._read = 0
         self._reading = self._profile = "none"
-
-    @property
-    def rejected(self) -> int:
-        return self._rejected
 
     def summary(self) -> dict[str, str]:
         counter = f", counter {self._counter}" if self._counter else ""
         return {
             "Frames read": str(self._read),
-            "Frames rejected": str(self._rejected),
+            "Frames rejected": str(self.rejected),
             "Installed": "yes" if self._is_confirmed else "no",
             "Encrypted": f"yes, mode {self._mode}{counter}",
             "Last reading": self._reading,
@@ -81,7 +78,7 @@ class Gateway(VirtualPartner):
         try:
             link, received, text = self._hear(frame)
         except mbus.MBusError as error:
-            self._rejected += 1
+            self.rejected += 1
             text = f"a frame that the gateway rejects: {error}"
             yield Turn(frame.start_us, text, frame, is_error=True)
             return True

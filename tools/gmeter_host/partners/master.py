@@ -31,6 +31,7 @@ class _NoAnswerError(Exception):
 class Master(VirtualPartner):
     name = "master"
     installation = ("select", "user-key")
+    rejected = 0
 
     def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
         super().__init__(simulator, meter, start, seed)
@@ -41,16 +42,12 @@ class Master(VirtualPartner):
         self._address: int | None = None
         self._last: mbus.Present | None = None
         self._not_before: datetime | None = None  # Mode 4: an answer's time must be after it.
-        self._access = self._read = self._rejected = self._status = 0
-
-    @property
-    def rejected(self) -> int:
-        return self._rejected
+        self._access = self._read = self._status = 0
 
     def summary(self) -> dict[str, str]:
         return {
             "Frames read": str(self._read),
-            "Frames rejected": str(self._rejected),
+            "Frames rejected": str(self.rejected),
             "Primary address": "not found" if self._address is None else str(self._address),
             "Encrypted": f"yes, mode {self._mode}" if self._mode else "no",
             "Equipment ID": (self._last and self._last.equipment_id) or "not received",
@@ -79,7 +76,7 @@ class Master(VirtualPartner):
         try:
             yield from self._carry_out(self._queue.popleft())
         except (_NoAnswerError, mbus.MBusError) as error:
-            self._rejected += 1
+            self.rejected += 1
             yield Turn(self.simulator.now_us, f"gives up: {error}", is_error=True)
         return True
 
