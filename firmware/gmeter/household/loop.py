@@ -26,9 +26,11 @@ class SharedLoop(Loop):
         has_bitten = system.was_reset_by_watchdog(rtc.read())
         for member in self._members:
             self._turn_to(member).boot(self._uptime.now_us())
-            if has_bitten and not member.error:
-                member.meter.on_watchdog_reset(self._uptime.now_us())
         self._list_running()
+        for member in self._running:
+            shared.clock.start_at(member.meter.state.clock.utc_s(0))
+            if has_bitten:
+                self._turn_to(member).meter.on_watchdog_reset(self._uptime.now_us())
 
     def serving(self) -> int:
         """Return the number of the meter in turn."""
@@ -70,6 +72,7 @@ class SharedLoop(Loop):
         if line.lower().split() not in (["factory-reset"], ["@1", "factory-reset"]):
             return {"ok": False, "error": f"{member.error}; {member.advice}"}
         member.start_afresh(now_us, self._shared.clock.read_s(now_us) * 1_000_000, None)
+        member.meter.state.clock.is_lost = True  # The board's time may be from before a cut.
         self._list_running()
         if not member.settle(now_us):
             return {"ok": False, "error": "done, but not saved: flash cannot be written"}

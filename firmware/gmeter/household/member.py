@@ -30,13 +30,12 @@ class Member(Device):
             saved = store.load(self.home + "state")
             utc_s = clock.time_of(self.home, saved, now_us) if saved else self._shared.start_s
             self.start(now_us, utc_s)
-        except (store.StateError, KeyError) as error:
+        except store.StateError as error:
             self.error = f"{error}. Meter {self.number} has stopped, so as not to reuse a counter"
             self._log("stopped", error=self.error, advice=self.advice)
             clock.note_saved(self.home)
             return
         own = self.meter.state.clock
-        clock.start_at(own.utc_s(0))
         self._log(
             "boot",
             version=self._config.version,
@@ -73,7 +72,7 @@ class Member(Device):
         self.error = None
 
     def _store(self, saved: "Json", now_us: int) -> None:
-        saved["board_s"] = self._shared.clock.read_s(now_us)
+        self._shared.clock.stamp(saved, now_us)
         super()._store(saved, now_us)
         self._shared.clock.note_saved(self.home)
 

@@ -28,7 +28,7 @@ class Shared:
         self.radio_name: str = board.RADIO
         self.hardware = hardware = Hardware()
         self.log = hardware.log = SharedLog(hardware.uptime.now_us, hardware.terminal.write)
-        self.clock = BoardClock(self.homes)
+        self.clock = BoardClock(self.homes, listing["id"])
         first = files.read_json(self.homes[0] + "meter.json")
         family = first["meter"]["dialect"].split("-")[0]
         new_dialect, new_port = map(system.load_class, DIALECTS[family])

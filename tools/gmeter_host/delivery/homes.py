@@ -8,6 +8,7 @@ stays, so that the meter goes on from its own counter if it comes back.
 import hashlib
 import json
 import re
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -106,7 +107,7 @@ def plan(
     for home, meter in zip(homes, meters, strict=True):
         change.files |= {path(home, name): content for name, content in files_of(meter).items()}
     if not is_alone:
-        listing = {"format": 1, "meters": homes, "start_s": start_s}
+        listing = {"format": 1, "id": secrets.token_hex(4), "meters": homes, "start_s": start_s}
         change.files[LISTING] = json.dumps(listing).encode()
     return change
 

@@ -82,9 +82,11 @@ def install(
         return start_s
     with suppress(LookupError, TypeError, AttributeError):  # The firmware will say what is wrong.
         saved = _state(directory)
-        if board_s and "board_s" in saved:  # Now the real-time clock is to keep its own time.
-            return max(int(saved["resume_s"] + board_s - saved["board_s"]), 0) * _is_clean(saved)
-    return board_s
+        if board_s and _is_clean(saved):  # The real-time clock now keeps this meter's own time.
+            return max(
+                int(board_s + saved["resume_s"] - saved.get("board_s", saved["resume_s"])), 0
+            )
+    return 0
 
 
 def _stopped_s(directory: Path, start_s: int) -> int:
