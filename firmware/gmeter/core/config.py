@@ -4,7 +4,7 @@ from micropython import const
 
 from .. import Json
 from ..wmbus.telegram import make_address, to_short_id
-from .register import Register
+from .register import TABLE, Register
 
 _DEFAULT_DIALECT = "esmr5"
 _ESMR_VERSION = const(0x50)  # §4.2.3
@@ -51,8 +51,14 @@ class Config:
     def new_registers(self, utc_s: int) -> list[Register]:
         registers = []
         for index, flow in zip(self._indexes, self.flows):
-            register = Register(self._decimals, self._household_day, utc_s)
-            register.set_index(utc_s, index)
+            if flow.startswith(TABLE):
+                from .replay import Replay
+
+                register: Register = Replay(self._decimals, self._household_day, utc_s, flow)
+            else:
+                register = Register(self._decimals, self._household_day, utc_s)
+            if index:  # A table brings its own.
+                register.set_index(utc_s, index)
             register.set_flow(utc_s, flow)
             registers.append(register)
         return registers

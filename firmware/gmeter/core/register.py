@@ -9,6 +9,7 @@ from micropython import const
 from ..wmbus.utc import DAY_S, HOUR_S
 
 HOUSEHOLD = "household"
+TABLE = "CSV-"  # How the name of a table of readings starts. The console has no capitals.
 _DECIMALS = const(6)  # Quantities are millionths of a m3, GJ or kWh.
 _ROLL_OVER = const(100_000_000)  # Eight BCD digits
 # Thousandths of a day's use in each UTC hour: an invented curve that peaks morning and evening.
@@ -39,14 +40,14 @@ class Register:
 
     def counted(self, utc_s: int) -> int:
         """Return what has flowed, in millionths times 3600."""
-        return self._offset + self._used_since_2000(utc_s)
+        return self._offset + self.used(utc_s)
 
     def total(self, utc_s: int) -> int:
         """Return the exact index, in the same unit."""
         return max(self.counted(utc_s), self.floor)
 
     def restore(self, utc_s: int, counted: int) -> None:
-        self._offset = counted - self._used_since_2000(utc_s)
+        self._offset = counted - self.used(utc_s)
 
     def value(self, utc_s: int) -> int:
         """Return the eight digits that the meter shows and sends."""
@@ -64,13 +65,20 @@ class Register:
         self.floor = 0
 
     def set_flow(self, utc_s: int, flow: str) -> None:
+        if flow.startswith(TABLE):  # In a stored state, from before the meter file changed
+            flow = "0"
         per_hour = 0 if flow == HOUSEHOLD else _parse(flow, 'the flow, unless "household",')
         counted = self.counted(utc_s)
         self.flow = flow
         self._per_hour = per_hour
         self.restore(utc_s, counted)
 
-    def _used_since_2000(self, utc_s: int) -> int:
+    def jump(self, from_s: int, to_s: int) -> None:
+        """Follow a step of the clock, in which nothing flows."""
+        self.restore(to_s, self.counted(from_s))
+
+    def used(self, utc_s: int) -> int:
+        """Return what the present flow gives from some fixed time on."""
         if self.is_shut:
             return 0
         if self.flow != HOUSEHOLD:

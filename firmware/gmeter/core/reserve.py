@@ -10,6 +10,7 @@ from micropython import const
 
 from ..wmbus.utc import HOUR_S
 from .clock import Clock
+from .register import TABLE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -23,14 +24,19 @@ _LEAST_S = const(90)
 def dump(state: "State", now_us: int, *, reserve: bool) -> "Json":
     """A reserve is no longer than the time since boot, so that frequent cuts lose little time."""
     reserve_s = min(max(now_us // _SECOND_US, _LEAST_S), HOUR_S)
-    return {
+    resume_s = state.advance(now_us) + reserve_s * reserve
+    saved = {
         "identity": state.config.identity,
         "settings": state.settings.dump(),
-        "resume_s": state.advance(now_us) + reserve_s * reserve,
+        "resume_s": resume_s,
         "drift_ppm": state.clock.drift_ppm,
         "clock_lost": state.clock.is_lost,
         "floors": [register.floor for register in state.registers],
     }
+    for register in state.registers:
+        if register.flow.startswith(TABLE):  # The next start may have another table, or none.
+            saved["reserved"] = [[each.flow, each.total(resume_s)] for each in state.registers]
+    return saved
 
 
 def restore(state: "State", saved: "Json", saved_s: int, now_us: int, rtc_s: int) -> None:
@@ -41,6 +47,9 @@ def restore(state: "State", saved: "Json", saved_s: int, now_us: int, rtc_s: int
         register.floor = floor
         if not has_time:
             register.floor = register.total(saved["resume_s"])
+    for register, (flow, total) in zip(state.registers, saved.get("reserved", ())):
+        if flow != register.flow:
+            register.floor = total
     state.clock = Clock(now_us, saved_s, saved["drift_ppm"])
     state.clock.is_lost = state.changed = True
     if has_time:
@@ -56,7 +65,7 @@ def set_clock(state: "State", utc_us: int, now_us: int) -> int:
         clock.set(now_us, min(utc_s, before_s + HOUR_S) * _SECOND_US)
     flowed_s = state.advance(now_us)
     for register in state.registers:
-        register.restore(utc_s, register.counted(flowed_s))
+        register.jump(flowed_s, utc_s)
     clock.set(now_us, utc_us)
     clock.is_lost, state.changed = False, True
     return utc_s - before_s

@@ -5,7 +5,7 @@ import random
 import re
 import secrets
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from decimal import ROUND_DOWN, Decimal
 from pathlib import Path
@@ -16,13 +16,16 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from gmeter_host import mbus
 from gmeter_host.errors import InputError, naming
 
-from . import dialects, outputs
+from . import dialects, outputs, replay
 from .userfile import Table, read_toml
 
 _MEDIA = ("gas", "water", "heat", "electricity")
 _SIZES = ("G4", "G6", "G10", "G16", "G25")
 _HOUSEHOLD = "household"
+_CSV = "csv"
 _MAX_FLOW = 1_000_000
+# What a G6, a G25, or the largest connection of a house can pass, in m3, GJ or kWh
+_MOST_PER_HOUR = {"gas": 10, "large gas": 40, "water": 5, "heat": 1, "electricity": 55}
 # The media that each family of dialects has, and the version byte of its address
 _FAMILIES = {
     "esmr5": (_MEDIA, mbus.ESMR5_VERSION),
@@ -56,7 +59,7 @@ manufacturer = "NET"
 {medium:20} # gas | water | heat | electricity
 size = "G4"          # G4, G6: 0.001 m3. G10, G16, G25: 0.01 m3
 index = {index:12} # starting value, in m3, GJ or kWh
-flow = "household"   # per hour, or "household" for a daily curve
+flow = "household"   # per hour, "household" for a daily curve, or a CSV file of readings
 dialect = "{dialect}"
 
 [keys]
@@ -91,6 +94,8 @@ class MeterFile:
     p2: dict[str, str]  # The settings of its dialect
     radio: dict[str, int | str]
     installed: dict[str, Any] | None = None  # If it is not new from the factory
+    # What its flows name: files for its flash, by their names there
+    tables: dict[str, bytes] = field(default_factory=dict, repr=False)
 
     @property
     def dialect(self) -> str:
@@ -132,11 +137,12 @@ class MeterFile:
 
     def to_json(self) -> str:
         """Return the content of `meter.json`."""
-        return json.dumps({"format": 1, **asdict(self)})
+        content = {name: value for name, value in vars(self).items() if name != "tables"}
+        return json.dumps({"format": 1, **content})
 
 
 def load(path: Path) -> MeterFile:
-    return check(read_toml(path))
+    return check(read_toml(path), path.parent)
 
 
 def load_esmr(path: Path) -> MeterFile:
@@ -170,8 +176,9 @@ def _demo(seed: int, dialect: str, medium: str) -> MeterFile:
     return check(Table({"meter": meter | _DEMO_FLOWS[medium], "keys": {"default": key.hex()}}, ""))
 
 
-def check(file: Table) -> MeterFile:
-    file.allow_only(("meter", "keys", "installed", *dialects.SETTINGS, "radio"))
+def check(file: Table, folder: Path = Path()) -> MeterFile:
+    """`folder` is where the path of a CSV file starts."""
+    file.allow_only(("meter", "keys", "installed", *dialects.SETTINGS, "radio", "csv"))
     meter, keys = _meter(file.table("meter")), _keys(file.table("keys"))
     # All tables are checked, so that a change of `dialect` is all it takes to use another.
     settings = {name: check_settings(file.table(name), name) for name in dialects.SETTINGS}
@@ -181,7 +188,8 @@ def check(file: Table) -> MeterFile:
         if meter["dialect"] != dialects.ESMR:
             raise InputError(f"{file.where}[installed] and a user key are for dialect esmr5 only")
         installed = _installed(file.table("installed"), has_key="user" in keys)
-    return MeterFile(meter, keys, own, check_radio(file.table("radio")), installed)
+    radio = check_radio(file.table("radio"))
+    return MeterFile(meter, keys, own, radio, installed, _read_flows(file, meter, folder))
 
 
 def create(path: Path, dialect: str = dialects.ESMR) -> MeterFile:
@@ -242,18 +250,50 @@ def _meter(table: Table) -> dict[str, str]:
         "version": str(table.integer("version", 0, 254) if "version" in table else version),
     }
     meter["id"] = table.text("id", "[0-9]{8}", "8 digits in quotes", meter["equipment_id"][7:15])
-    in_hundredths = medium == "heat" or (medium == "gas" and meter["size"] in _SIZES[2:])
     for prefix in registers:
-        index = table.number(prefix + "index", 10**6 if in_hundredths else 10**5)
+        index = table.number(prefix + "index", _index_limit(meter))
         meter[prefix + "index"] = _plain(index)
         meter[prefix + "flow"] = _flow(table, prefix + "flow", "" if prefix else _HOUSEHOLD)
     return meter
 
 
+def _is_large_gas(meter: dict[str, str]) -> bool:
+    return meter["medium"] == "gas" and meter["size"] in _SIZES[2:]
+
+
+def _index_limit(meter: dict[str, str]) -> int:
+    return 10**6 if meter["medium"] == "heat" or _is_large_gas(meter) else 10**5
+
+
 def _flow(table: Table, name: str, default: str) -> str:
-    if str(table.get(name, default)).strip().lower() == _HOUSEHOLD:
+    value = table.get(name, default)
+    if str(value).strip().lower() == _HOUSEHOLD:
         return _HOUSEHOLD
-    return _plain(table.number(name, _MAX_FLOW, alternative=f', or "{_HOUSEHOLD}"'))
+    if isinstance(value, str) and re.fullmatch(r"[^\0]*(\.[A-Za-z]\w*|/[^\0]*)\s*", value):
+        return _CSV
+    alternative = f', or "{_HOUSEHOLD}", or a file such as "readings.csv"'
+    return _plain(table.number(name, _MAX_FLOW, alternative=alternative))
+
+
+def _read_flows(file: Table, meter: dict[str, str], folder: Path) -> dict[str, bytes]:
+    """Make a table of each CSV file, and put its name in `meter`."""
+    tables, written = {}, file.table("meter")
+    for prefix, quantity in (("", meter["medium"]), ("cold_", "cold")):
+        options = replay.check_options(file.table("csv"), prefix)
+        if meter.get(prefix + "flow") != _CSV:
+            continue
+        path = folder / written.get(prefix + "flow").strip().replace("\\", "/")
+        limit: int | None = None
+        if prefix + "index" not in written:
+            meter[prefix + "index"], limit = "", _index_limit(meter)
+        most = _MOST_PER_HOUR["large gas" if _is_large_gas(meter) else meter["medium"]]
+        try:
+            table = replay.pack(replay.read(path, replay.Meter(quantity, most, limit), options))
+        except InputError as error:
+            raise InputError(f"{written.where}{prefix}flow: {error}") from None
+        meter[prefix + "flow"] = replay.name_of(table)
+        tables[meter[prefix + "flow"]] = table
+    return tables
 
 
 def _plain(number: Decimal) -> str:

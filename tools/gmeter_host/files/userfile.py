@@ -40,8 +40,8 @@ def read_bytes(path: Path, max_len: int) -> bytes:
     return data
 
 
-def read_text(path: Path) -> str:
-    data = read_bytes(path, _MAX_BYTES)
+def read_text(path: Path, max_len: int = _MAX_BYTES) -> str:
+    data = read_bytes(path, max_len)
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
