@@ -1,6 +1,7 @@
 """A meter that replays a CSV file of readings."""
 
 import random
+import re
 import shutil
 import tomllib
 from datetime import timedelta
@@ -102,6 +103,19 @@ def test_a_heat_meter_replays_cold_too(boot, meter_path):
     lab = boot(meterfile.load(meter_path))
 
     assert (index(lab, HOUR), index(lab, name="cold_index")) == (51.5, 8)
+
+
+def test_each_of_four_meters_has_its_own_file(boot, tmp_path):
+    paths = list(meterfile.create_household(tmp_path))
+    for n, path in enumerate(paths, 1):
+        path.with_suffix(".csv").write_text(f"2026-03-10 12:00,{n}00\n2026-03-10 14:00,{n}0{2 * n}")
+        text = re.sub("index = .*\nflow = .*", f'flow = "{path.stem}.csv"', path.read_text())
+        path.write_text(text)
+    first, *others = map(meterfile.load, paths)
+    lab = boot(first, others=others)
+    index(lab, HOUR)
+
+    assert [float(lab.console(f"@{n} show")["index"]) for n in range(1, 5)] == [101, 202, 303, 404]
 
 
 def test_a_corrected_clock_leaves_the_readings_exact_and_a_leap_adds_nothing(boot, meter):

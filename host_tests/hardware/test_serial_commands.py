@@ -126,6 +126,22 @@ def test_flash_checks_space_and_architecture_before_it_writes(plug_in, meter_pat
     assert_refused(board.run("flash", meter_path, "--board", "lilygo-t3"), "not xtensawin")
 
 
+def test_flash_takes_readings_that_fit_and_refuses_more(plug_in, meter_path):
+    def write(rows, first):
+        start_s = int(time.time()) - 600
+        values = (first + max(row - 10, 0) ** 2 / 1000 for row in range(rows))
+        lines = (f"{start_s + 300 * row};{value:.3f}\n" for row, value in enumerate(values))
+        meter_path.with_name("a.csv").write_text("".join(lines))
+        return board.write()
+
+    board = plug_in(fat_size=128 * 1024)
+    meter_path.write_text(METER_TOML.replace("index = 1.234\nflow = 0.6", 'flow = "a.csv"'))
+
+    assert write(50, 4321.5).returncode == 0
+    assert_refused(write(9_000, 4321.5), "KiB of flash", "CSV readings take", "fewer rows")
+    assert board.show()["index"] == "4321.500"
+
+
 def test_flash_says_so_when_the_radio_is_not_the_declared_one(plug_in):
     done = plug_in("cc1101", declared="sx1276").write()
 

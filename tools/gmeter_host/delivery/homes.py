@@ -3,6 +3,7 @@
 A meter that is alone has its files at the top. One of several has the same files in a directory
 that is named after it, and `meters.json` lists those. The directory of a meter that is taken off
 stays, so that the meter goes on from its own counter if it comes back.
+Tables of readings lie at the top, named after their content, so meters can share one.
 """
 
 import hashlib
@@ -13,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gmeter_host.errors import InputError
+from gmeter_host.files import replay
 from gmeter_host.files.meterfile import MeterFile
 
 TOP = ""
@@ -104,6 +106,9 @@ def plan(
     if not keeps_updates:  # Flashing gives every meter the version of the code.
         change.moves += [(path(h, n), None) for h in homes if h for n in ("slot", "slot.good")]
 
+    change.files = {name: table for meter in meters for name, table in meter.tables.items()}
+    unused = (name for name in top.names if name.removesuffix(".part") not in change.files)
+    change.moves += [(name, None) for name in unused if replay.is_table(name)]
     for home, meter in zip(homes, meters, strict=True):
         change.files |= {path(home, name): content for name, content in files_of(meter).items()}
     if not is_alone:

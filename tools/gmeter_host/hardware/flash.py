@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 from gmeter_host import resources
 from gmeter_host.delivery import compiler, homes
 from gmeter_host.errors import InputError, RunError
+from gmeter_host.files import replay
 from gmeter_host.files.boards import Board
 from gmeter_host.files.dialects import WIRED
 from gmeter_host.files.meterfile import MeterFile
@@ -98,6 +99,7 @@ class Flasher:
         self._files = code
         self.overwrites_old_code = False
         self.set_aside: list[str] = []
+        self._old_tables: list[str] = []
 
     def prepare(self, *, replace_identity: bool) -> str:
         """Check the board, changing nothing. Return what is on it."""
@@ -113,6 +115,7 @@ class Flasher:
         repl.run(_HELPERS)
         files = repl.files()
         self._plan(files, replace_identity)
+        self._keep_tables(files)
         if slot := repl.evaluate("(_read('slot.good') or _read('slot')).decode().split()"):
             self._sequence, self._running = int(slot[0]), slot[1]
             self._directory = _SLOTS[self._running == _SLOTS[0]]
@@ -133,7 +136,7 @@ class Flasher:
             repl.run(f"os.rename({name!r}, {name + KEPT_SUFFIX!r})")
         self._remove("slot.new", "slot.trial", self._directory)
         if self.overwrites_old_code and self._running:
-            self._remove("main.py", self._running)
+            self._remove("main.py", self._running, *self._old_tables)
         for directory in self._directories() + self.change.directories:
             repl.run(f"os.mkdir({directory!r})")
         for name, content in self._files.items():
@@ -195,16 +198,31 @@ class Flasher:
                 f" and make it {one}, add --replace-identity"
             ) from None
 
+    def _keep_tables(self, files: list[str]) -> None:
+        """One that the board has is not sent again. The others go with the old code."""
+        for name in filter(replay.is_table, files):
+            wanted = self.change.files.get(name)
+            if wanted and self._digest(name) == hashlib.sha256(wanted).digest():
+                del self.change.files[name]
+            else:
+                self._old_tables.append(name)
+
     def _fit(self) -> None:
         """See that there is room, if need be by giving up the old code first."""
         _, self._unit, _, _, free = self._repl.evaluate("os.statvfs('.')[:5]")
         beside_old = free * self._unit + self._used(self._directory)
-        alone = beside_old + (self._used(self._running) if self._running else 0)
+        old = [self._running, *self._old_tables] if self._running else []
+        alone = beside_old + sum(map(self._used, old))
         if self._needed() > alone:
             what = f" with {len(self._meters)} meters" * (len(self._meters) > 1)
+            tables = [table for name, table in self.change.files.items() if replay.is_table(name)]
+            advice = "remove other files with `mpremote rm`"
+            if tables:
+                size_kib = sum(map(len, tables)) // 1024
+                advice = f"the CSV readings take {size_kib} KiB, so use fewer rows, or {advice}"
             raise InputError(
                 f"the firmware{what} needs {self._needed() // 1024} KiB of flash, and the board has"
-                f" {alone // 1024} KiB to spare: remove other files with `mpremote rm`"
+                f" {alone // 1024} KiB to spare: {advice}"
             )
         self.overwrites_old_code = self._needed() > beside_old
 
@@ -223,6 +241,9 @@ class Flasher:
             self._repl.evaluate(f"{name!r} in os.listdir() and _used({name!r}, {self._unit})")
         )
 
+    def _digest(self, name: str) -> bytes:
+        return bytes(self._repl.evaluate(f"_digest({name!r})"))
+
     def _remove(self, *names: str) -> None:
         for name in names:  # Deleting a slot from littlefs takes seconds.
             self._repl.run(f"_remove({name!r})", timeout_s=25)
@@ -233,6 +254,5 @@ class Flasher:
             advance(done % _CHUNK_LEN or _CHUNK_LEN)
 
         self._repl.transport.fs_writefile(name, content, _CHUNK_LEN, on_chunk)
-        digest = self._repl.evaluate(f"_digest({name!r})")
-        if digest != hashlib.sha256(content).digest():
+        if self._digest(name) != hashlib.sha256(content).digest():
             raise RunError(f"{name} was damaged on its way to the board: try another USB cable")

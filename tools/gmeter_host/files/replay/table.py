@@ -36,7 +36,8 @@ def name_of(table: bytes) -> str:
 
 
 def is_table(name: str) -> bool:
-    return bool(re.fullmatch("CSV-[0-9a-f]{12}", name))
+    """One that was left half copied counts too."""
+    return bool(re.fullmatch(r"CSV-[0-9a-f]{12}(\.part)?", name))
 
 
 def _number(value: int) -> bytes:
