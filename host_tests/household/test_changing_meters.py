@@ -46,8 +46,9 @@ def test_meters_come_and_go_within_a_run_and_their_clocks_stay_right(house):
             assert shown["clock"][:16] == f"{house.labs[0].now:%Y-%m-%dT%H:%M}"
     house.run(1000)
 
-    for lab in house.labs:
-        assert sum(seen.kind is Kind.FIVE_MINUTE for seen in lab.seen) >= 12
+    for place, lab in enumerate(house.labs):
+        turns = sum(place in places for places in SETS)
+        assert sum(seen.kind is Kind.FIVE_MINUTE for seen in lab.seen) >= 3 * turns
         assert_sound(lab.seen)
 
 
