@@ -6,6 +6,7 @@ from itertools import pairwise
 from gmeter_host import mbus
 from gmeter_host.delivery import image
 from gmeter_host.files.scenario import Step, UpdateOrder
+from gmeter_host.partners.emeter import EMeter
 from gmeter_host.partners.esmr import EMeterPartner
 from gmeter_host.partners.vendor import Vendor
 from helpers.lab import ANSWER, Lab, meter_file
@@ -33,7 +34,11 @@ class House:
 
     def __init__(self, simulator, meters, start, reply_delay_us=2500, loss=0):
         self.simulator, self.meters = simulator, meters
-        self.partners = [EMeterPartner(simulator, m, start, n) for n, m in enumerate(meters, 1)]
+        self.e_meters = [EMeter(start) for _ in meters]
+        self.partners = [
+            EMeterPartner(simulator, meter, start, number, lambda *_, own=own, **__: own)
+            for number, (meter, own) in enumerate(zip(meters, self.e_meters, strict=True), 1)
+        ]
         self.labs = [Lab(simulator, meter, start, reply_delay_us) for meter in meters]
         self.running = list(meters)  # In the order of their numbers
         self._reply_delay_us, self._loss, self._noise = reply_delay_us, loss, random.Random(1)
@@ -78,7 +83,7 @@ class House:
             assert frame.meter == (number if len(self.running) > 1 else None)
             frames.append((place, self.labs[place].read(frame)))
             if self._noise.random() >= self._loss:
-                e_meter = self.partners[place].e_meter
+                e_meter = self.e_meters[place]
                 heard = e_meter.hear(frame.mode, frame.data, frame.start_us, frame.end_us, -70)
                 if heard.reply and self._noise.random() >= self._loss:
                     self.simulator.send(heard.reply, self._reply_delay_us, -70)
