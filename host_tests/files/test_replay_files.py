@@ -276,8 +276,9 @@ def test_what_is_wrong_or_unclear_is_refused_with_its_line(read, rows, message):
         read(text)
 
 
+@pytest.mark.soak
 def test_any_damage_gives_rising_readings_or_a_refusal(read):
-    @settings(max_examples=150, deadline=None, database=None)
+    @settings(max_examples=10_000, deadline=None, database=None)
     @given(st.sampled_from(SPELLINGS), st.data())
     def check(time, data):
         text = written(time + ";{C};{use}", "Tijd;Stand;Verbruik")

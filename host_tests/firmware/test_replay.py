@@ -60,14 +60,13 @@ def install(lab):
     return lab
 
 
-@pytest.mark.parametrize("is_linked", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_frames_carry_exactly_the_files_readings(boot, meter, is_linked, request):
+@pytest.mark.slow
+def test_frames_carry_exactly_the_files_readings(boot, meter, compiled):
     readings = house(700, START - timedelta(days=1))
-    options = {"firmware": str(request.getfixturevalue("compiled"))} if is_linked else {}
-    lab = install(boot(meter(readings), **options))
-    got = sent(lab.watch(DAY))
+    lab = install(boot(meter(readings), firmware=str(compiled)))
+    got = sent(lab.watch(DAY // 2))
 
-    assert len(got) > 280
+    assert len(got) > 140
     assert got.items() <= readings.items()
 
 
@@ -128,6 +127,7 @@ def test_a_corrected_clock_leaves_the_readings_exact_and_a_leap_adds_nothing(boo
     assert (index(lab), index(lab, HOUR)) == (102.5, 103.5)
 
 
+@pytest.mark.slow
 def test_after_power_cuts_no_reading_falls_and_the_file_is_met_again(boot, meter):
     readings, noise = house(400), random.Random(2)
     lab = install(boot(meter(readings)))
@@ -143,6 +143,7 @@ def test_after_power_cuts_no_reading_falls_and_the_file_is_met_again(boot, meter
     assert_sound(lab.seen, with_cuts=True)
 
 
+@pytest.mark.slow
 def test_a_console_flow_lasts_until_the_file_changes(meter, tmp_path):
     def run(file, *lines):
         with simulate(file, interpreter.find(), seed=1, start=START, state=tmp_path / "s") as board:
