@@ -26,6 +26,9 @@ def read(frame):
         ("bad-tag", mbus.WrongKeyError),
         ("wrong-key", mbus.WrongKeyError),
         ("version", mbus.MalformedError),
+        ("bad-counter", mbus.WrongKeyError),
+        ("c-field", mbus.MalformedError),
+        ("ci-field", mbus.MalformedError),
     ],
 )
 def test_a_spoiled_frame_fails_its_own_check_for_n_frames(boot, kind, fault, error):
@@ -53,6 +56,44 @@ def test_version_takes_any_byte_and_seals_for_that_address(boot):
     lab.console("fault version 51")
 
     assert lab.next().header.sender.version == 0x51
+
+
+@pytest.mark.parametrize(
+    ("line", "start"), [("c-field", "47"), ("c-field 48", "48"), ("ci-field", "44")]
+)
+def test_a_frame_with_another_c_or_ci_is_authentic(installed, line, start):
+    installed.console(f"fault {line} on five-minute")
+    installed.console("send five-minute")
+    frame = installed.simulator.run(100_000)
+    telegram = mbus.parse_telegram(mbus.strip_frame(frame.mode, frame.data))
+
+    assert f"{telegram.header.c:02X}" == start
+    assert telegram.header.ci == (0x72 if line == "ci-field" else 0x7A)
+    assert telegram.read(USER_KEY)[:2] == bytes.fromhex("4C 13")
+
+
+def test_reorder_and_large_reading_give_valid_frames(installed):
+    def sent_after(line):
+        installed.console(line)
+        installed.console("send five-minute")
+        return installed.next(0.1)
+
+    plain = sent_after("fault off").data
+
+    assert sent_after("fault reorder").data == plain[6:] + plain[:6]
+    assert sent_after("fault large-reading").data == bytes.fromhex("4C14 32547698") + plain[6:]
+
+
+def test_replay_sends_a_dropped_frame_under_its_own_counter(installed):
+    for line in ("fault counter-set 1000", "fault drop", "send five-minute"):
+        installed.console(line)
+    assert installed.next(0.1) is None
+    installed.console("send push")
+    assert installed.next(0.1).counter == 1002
+    installed.console("fault replay")
+    installed.console("send five-minute")
+
+    assert installed.next(0.1).counter == 1001
 
 
 def test_drop_loses_a_frame_and_a_slot(boot):
@@ -161,7 +202,7 @@ def test_faults_are_listed_ended_and_checked(boot):
     lab.console("fault raw 00")
     assert lab.console("fault off")["armed"] == {}
     for line, cause in {
-        "fault melt": "the faults are bad-crc",
+        "fault melt": "the faults are bad-counter, bad-crc",
         "fault drop for 0": "COUNT must be 1 to",
         "fault drop on weekly": "KIND must be one of",
         "fault late on push": "KIND must be one of five-minute, hourly",

@@ -22,16 +22,23 @@ _CHOOSY = (
     "plain",
     "replay",
     "version",
+    "c-field",
+    "ci-field",
+    "reorder",
+    "bad-counter",
     "late",
 )
-_BARE = ("no-fac", "refuse-key", "lose-block", "fail-activation")
+_BARE = ("no-fac", "refuse-key", "lose-block", "fail-activation", "large-reading")
 # What the argument is, its base, default, lowest and highest value
 _ARGUMENTS = {
     "late": ("SECONDS", 10, 20, 0, 280),
     "version": ("the version byte, in hex,", 16, 0x40, 0, 0xFF),
+    "c-field": ("the C-field, in hex,", 16, 0x47, 0, 0xFF),
+    "ci-field": ("the CI-field, in hex,", 16, 0x72, 0, 0xFF),
     "block-size": ("BYTES", 10, 64, 1, 176),
     "update-error": ("CODE", 10, 4, 1, 255),
     "counter-jump": ("STEP", 10, 200, 1, _LAST_COUNTER),
+    "counter-set": ("VALUE", 10, 0xFFFE, 0, _LAST_COUNTER),
     "counter-end": ("the number of counters left", 10, 20, 0, _MAX_COUNT),
 }
 _KINDS = (
@@ -62,7 +69,7 @@ def _parse(name: str, words: list[str]) -> Fault:
         if word == "for" and not name.startswith("counter"):
             fault.count = _number(value, "COUNT", 10, 1, _MAX_COUNT)
         elif word == "on" and name in _CHOOSY:
-            kinds = _KINDS[:2] if name == "late" else _KINDS
+            kinds = _KINDS[: {"late": 2, "reorder": 4}.get(name, len(_KINDS))]
             if value not in kinds:
                 raise ValueError("KIND must be one of " + ", ".join(kinds))
             fault.kind = value
@@ -89,8 +96,11 @@ def _move_counter(meter: Saboteur, fault: Fault) -> None:
     state = meter.state
     if state.keys.gcm is None:
         raise ValueError("there is no counter without a user key")
-    jumps = fault.name == "counter-jump"
-    counter = state.keys.counter + fault.argument if jumps else _LAST_COUNTER - fault.argument
+    counter = {
+        "counter-jump": state.keys.counter + fault.argument,
+        "counter-set": fault.argument,
+        "counter-end": _LAST_COUNTER - fault.argument,
+    }[fault.name]
     state.keys.counter = min(max(counter, state.keys.counter), _LAST_COUNTER)  # Never back
     state.changed = True
     meter.log("fault", name=fault.name, kind=None)
@@ -106,7 +116,7 @@ def run_fault(device: "Keeper[Meter]", now_us: int, words: list[str]) -> dict[st
     elif name == RAW:
         device.port.allow_test_traffic(now_us)
         _send_raw(meter, words)
-    elif name in ("counter-jump", "counter-end"):
+    elif name in ("counter-jump", "counter-set", "counter-end"):
         _move_counter(meter, _parse(name, words))
     elif name in _CHOOSY or name in _BARE or name in _ARGUMENTS:
         meter.armed[name] = _parse(name, words)

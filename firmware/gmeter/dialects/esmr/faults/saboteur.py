@@ -3,14 +3,17 @@
 from micropython import const
 
 from .. import update
-from ..messages import DAILY, HOURLY, Message
+from ..messages import DAILY, FIVE_MINUTE, HOURLY, PUSH, Message
 from ..meter import Meter
 from ..schedule import Job, Transmission
 from . import forge
 
 RAW = "raw"
-_ON_FRAMES = ("drop", "replay", "bad-crc", "bad-tag", "wrong-key", "plain", "version", "no-fac")
-_NEED_MODE_9 = ("bad-tag", "wrong-key", "plain")
+_ON_FRAMES = (
+    "drop", "replay", "bad-crc", "bad-tag", "wrong-key", "plain", "version", "c-field", "ci-field",
+    "bad-counter", "reorder", "large-reading", "no-fac",
+)  # fmt: skip
+_NEED_MODE_9 = ("bad-tag", "wrong-key", "plain", "bad-counter")
 _CLEARANCE_US = const(300_000)  # What a raw frame and its window may take
 
 
@@ -70,6 +73,7 @@ class Saboteur(Meter):
         message = transmission.message
         if fault.name == "drop":
             self._strike(fault, message.kind)
+            self._remember(message)
             at_us = transmission.at_us or now_us
             self._meter.sent(transmission, at_us, at_us)
             self._meter.done()
@@ -78,6 +82,7 @@ class Saboteur(Meter):
             message = self._earlier[message.mode]
             frame = message.frame
         else:
+            message.data = forge.records_of(fault.name, message.data)
             frame = forge.spoiled(fault.name, fault.argument, message, self.state)
         stand_in = _stand_in(message.kind, message.mode, frame, message)
         stand_in.counter = transmission.message.counter
@@ -98,9 +103,7 @@ class Saboteur(Meter):
         if self._pending:
             self._strike(self._pending, message.kind)
         else:
-            self._earlier[message.mode] = _stand_in(
-                message.kind, message.mode, message.frame, message
-            )
+            self._remember(message)
         self._meter.sent(transmission, start_us, end_us)
 
     def receive(self, transmission: Transmission, frame: bytes, rssi_dbm: int, now_us: int) -> None:
@@ -121,6 +124,9 @@ class Saboteur(Meter):
         self._strike(self.armed["fail-activation"], None)
         return True
 
+    def _remember(self, message: Message) -> None:
+        self._earlier[message.mode] = _stand_in(message.kind, message.mode, message.frame, message)
+
     def _raw_can_go(self, now_us: int) -> bool:
         return bool(self._raw) and self._meter.deadline_us(now_us) - now_us > _CLEARANCE_US
 
@@ -140,6 +146,9 @@ class Saboteur(Meter):
                 (name in _NEED_MODE_9 and not message.counter)
                 or (name == "replay" and message.mode not in self._earlier)
                 or (name == "no-fac" and message.kind not in (HOURLY, DAILY))
+                # An answer is repeated under its counter, which must not cover two plaintexts.
+                or (name == "reorder" and message.kind not in (FIVE_MINUTE, HOURLY, DAILY, PUSH))
+                or (name == "large-reading" and message.kind != FIVE_MINUTE)
             )
             if not cannot:
                 return fault
