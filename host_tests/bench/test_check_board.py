@@ -14,6 +14,7 @@ import pytest
 from gmeter_host import mbus
 from gmeter_host.files import meterfile, trace
 from gmeter_host.partners.emeter import EMeter, HeadEnd, orders
+from gmeter_host.partners.emeter.channels import Channels
 from helpers.pty_board import PtyBoard, write_board_file
 from helpers.running import GMETER, gmeter
 from helpers.vectors import USER_KEY
@@ -126,7 +127,7 @@ def test_a_program_works_the_head_end_in_place_of_a_person(installation, meter_p
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, cwd=at, text=True, **pipes) as process:
         order = json.loads(next(line for line in process.stderr if '"user-key"' in line))
-        orders.carry_out(installation.e_meter, order)
+        orders.carry_out(Channels(lambda: installation.e_meter), order)
         table, said = process.communicate()
 
     assert [outcomes(table)[name] for name in ("cnf-ir", "mode-0")] == ["pass", "pass"]

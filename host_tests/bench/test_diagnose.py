@@ -32,7 +32,7 @@ def tried(e_meter, meter=None, **wants):
     def make(start, **of_the_meter_file):
         return e_meter(start, **wants)
 
-    runs = Runs(meter or meter_file(), trace.Files(), print)
+    runs = Runs([meter or meter_file()], trace.Files(), print)
     with runs.simulated(make) as session:
         Trials(session, runs.events).run()
         return steps.diagnose(runs.events), session.rig.console("show")["settings"]

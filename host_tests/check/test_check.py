@@ -44,7 +44,7 @@ def test_a_limit_of_ours_gives_a_warning_that_fails_only_when_strict(tmp_path):
         {"time_at": lambda self, at_us: EMeter.time_at(self, at_us + 20_000_000)},
     )
     path = tmp_path / "t.jsonl"
-    Runs(None, trace.Files(path), print).check_simulated(["check-1-install"], ahead)
+    Runs([], trace.Files(path), print).check_simulated(["check-1-install"], ahead)
     usual = gmeter("check", path, "--junit", tmp_path / "usual.xml")
     strict = gmeter("check", path, "--strict", "--junit", tmp_path / "strict.xml")
 
@@ -64,7 +64,8 @@ def test_the_list_has_each_scenario_with_its_time_and_every_check():
     listed = gmeter("check", "--list").stdout
 
     assert "99.5 % (17 h 30 min)" in listed
-    assert "check-2-leap: The counter leaps by 70,000 (1 min)\n    counter-leap\n" in listed
+    assert "and to its highest bit (1 min)\n    counter-leap\n" in listed
+    assert "only when they are named:\nextra-counter-end: " in listed
     assert {check.name for check in CHECKS} <= set(re.split(r"[\s,]+", listed))
 
 
@@ -82,7 +83,7 @@ def test_the_report_says_what_it_is_evidence_of(sound):
         f"gmeter {version('gmeter')}",
     ):
         assert words in page
-    assert done.stderr.count("So far") == done.stderr.count(" of 21)") == 21
+    assert done.stderr.count("So far") == done.stderr.count(" of 25)") == 25
 
 
 def test_a_failure_shows_in_table_junit_and_exit_status(tmp_path):

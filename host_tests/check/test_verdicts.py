@@ -8,6 +8,7 @@ import pytest
 
 from gmeter_host import mbus
 from gmeter_host.bench.runs import Runs
+from gmeter_host.check import household_checks
 from gmeter_host.check.judge import CHECKS, judge
 from gmeter_host.files import scenario, trace
 from gmeter_host.partners.emeter import EMeter, Heard
@@ -32,8 +33,10 @@ PROVOKES = {
     "check-5-update": "versions-after-update update-block-size update-bitmap update-resume"
     " update-status update-transfer",
     "check-6-forgery": "p1-value p1-time p1-equipment-id p1-forgery",
+    "check-6-oddities": "record-order counter-back",
     "check-7-availability": "p1-availability",
     "check-8-summer-time": "p1-summer-time",
+    "check-9-household": " ".join(check.name for check in household_checks.CHECKS),
 }
 
 
@@ -51,10 +54,10 @@ def named(events, name):
 
 
 def play(names, e_meter):
-    return Runs(None, trace.Files(), lambda text: None).check_simulated(names, e_meter)
+    return Runs([], trace.Files()).check_simulated(names, e_meter)
 
 
-@pytest.mark.parametrize("name", [check.name for check in CHECKS])
+@pytest.mark.parametrize("name", [check.name for check in (*CHECKS, *household_checks.CHECKS)])
 @pytest.mark.slow
 def test_each_defect_fails_its_own_check_with_frames_to_prove_it(name):
     provoking = [each for each, checks in PROVOKES.items() if name in checks.split()]
@@ -138,7 +141,7 @@ def test_idle_fillers_around_the_records_change_no_verdict():
 
 def test_the_meter_files_power_and_cc_field_are_taken_into_account():
     meter = meter_file({"cc_open": "24", "cc_closed": "04"}, radio={"power_dbm": 0})
-    events = Runs(meter, trace.Files(), print).check_simulated(["check-1-install"], EMeter)
+    events = Runs([meter], trace.Files(), print).check_simulated(["check-1-install"], EMeter)
 
     # The virtual E-meter takes 24h for "no window", so it never sends the key.
     assert {each.name for each in judge(events) if each.outcome == "fail"} == {"key-change"}
@@ -248,3 +251,84 @@ def test_stopping_at_any_moment_blames_nobody(events):
         failed = {each.name for each in judge(events[:end]) if each.outcome == "fail"}
 
         assert failed <= {"whole-run"}, events[end - 1]
+
+
+def with_seal(change):
+    """An E-meter whose counter for its next command is `change` of the right one."""
+
+    class Miscounting(EMeter):
+        def select(self, meter):
+            super().select(meter)
+            self._keyring._next_counter = lambda: change(self._keyring._last_counter + 1)
+
+    return Miscounting
+
+
+class StuckRssi(EMeter):
+    def hear(self, *frame):
+        return super().hear(*frame[:-1], -70)
+
+
+class ClearsOneBit(EMeter):
+    def _frame(self, header, command):
+        if command.data.startswith(mbus.headers.CLEAR_STATUS):
+            mask = int.from_bytes(command.data[4:], "little")
+            command = replace(command, data=mbus.clear_status(mask & -mask))
+        return super()._frame(header, command)
+
+
+class TrustsAnswers(EMeter):
+    def _read(self, telegram):
+        try:
+            return super()._read(telegram)
+        except mbus.WrongKeyError:
+            if telegram.header.c != mbus.RSP_UD:
+                raise
+            return mbus.parse_report(bytes.fromhex("04FD17 00000008"))  # As the scenario forges it
+
+
+class NeedsToRead(EMeter):
+    def _reply(self, heard, report, *rest):
+        return super()._reply(heard, report, *rest) if report else (None, None)
+
+
+class OnlyVersion50(EMeter):
+    def hear(self, mode, frame, *rest):
+        return super().hear(mode, frame, *rest) if frame[8] == 0x50 else Heard(rejection="version")
+
+
+@pytest.mark.parametrize(
+    ("e_meter", "names", "failed"),
+    [
+        (StuckRssi, ["check-6-forgery", "check-5-update"], "rssi"),
+        (ClearsOneBit, ["check-3-status"], "status-mask"),
+        (TrustsAnswers, ["check-6-forged-status"], "status-mask"),
+        (with_seal(lambda n: n if n & 0xFFFF else n - 0x10000), ["check-2-leap"], "counter-leap"),
+        (with_seal(lambda n: n & 0xFFFF_FFFF), ["extra-counter-end"], "counter"),
+        (NeedsToRead, ["extra-lost-key"], "extra-lost-key"),
+        (OnlyVersion50, ["extra-versions"], "cnf-ir"),
+    ],
+)
+@pytest.mark.slow
+def test_what_goes_wrong_only_at_an_edge_is_provoked(e_meter, names, failed):
+    verdicts = judge(play(["check-1-install", *names], e_meter))
+
+    assert {each.name for each in verdicts if each.outcome == "fail"} == {failed}
+
+
+@pytest.mark.slow
+def test_the_sound_e_meter_passes_the_extra_scenarios():
+    extras = [name for name in scenario.shipped() if name.startswith("extra-")]
+    outcomes = {each.name: each.outcome for each in judge(play(extras, EMeter))}
+
+    assert [outcomes[name] for name in extras] == ["pass"] * 4
+    assert set(outcomes.values()) == {"pass", "not exercised"}
+
+
+@pytest.mark.parametrize("name", [check.name for check in household_checks.CHECKS])
+@pytest.mark.slow
+def test_a_fault_between_meters_fails_no_check_on_one_meter(name):
+    names = ["check-1-install", "check-2-leap", "check-3-push", "check-9-household"]
+    verdicts = judge(play(names, DEFECTS[name]))
+
+    assert {each.name for each in verdicts if each.outcome == "fail"} == {name}

@@ -15,7 +15,7 @@ from gmeter_host.partners.emeter import p1
 
 def telegram(time):
     report = mbus.parse_report(bytes.fromhex("4C13 34120000 466D") + mbus.encode_time(time))
-    return p1.telegram(time, p1.Channel(3, "AB", report))
+    return p1.telegram(time, [p1.Channel(3, "AB", report)])
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,12 @@ USER_CODE = Path(helpers.__file__).parent / "user_code"
 PAGE = (resources.FIRMWARE.parent / "docs/your-e-meter.md").read_text("utf-8")
 ADAPTER, EXAMPLE_TEST = re.findall(r"(?s)```python\n(.*?)```", PAGE)
 P1_CHECKS = [check.name for check in CHECKS if check.name.startswith("p1-")]
+P1_SCENARIOS = [
+    "check-6-forgery",
+    "check-6-oddities",
+    "check-7-availability",
+    "check-8-summer-time",
+]
 OURS = shlex.join([*GMETER, "e-meter"])
 
 
@@ -45,7 +51,7 @@ def program(tmp_path):
 
 
 def verdicts(command, *names):
-    events = Runs(None, trace.Files(), lambda text: None).check_program(names, command)
+    events = Runs([], trace.Files()).check_program(names, command)
     return {each.name: each for each in judge(events)}
 
 
@@ -164,7 +170,7 @@ def test_a_wrong_reply_to_a_frame_is_named(program, reply, words):
         ("start", set()),
         ("fuak", {"check-2-keys"}),
         ("cancel-update", {"check-5-cancel", "update-cancel"}),
-        ("p1", {"check-6-forgery", "check-7-availability", "check-8-summer-time", *P1_CHECKS}),
+        ("p1", {*P1_SCENARIOS, *P1_CHECKS, "record-order", "counter-back", "p1-channels"}),
     ],
 )
 def test_what_a_program_does_not_support_is_not_exercised(program, what, untried):

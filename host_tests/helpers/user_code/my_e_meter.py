@@ -3,13 +3,14 @@
 from datetime import datetime
 
 from gmeter_host.partners.emeter import EMeter, orders
+from gmeter_host.partners.emeter.channels import Channels
 
 e_meter = None
 
 
 def start(utc):
     global e_meter
-    e_meter = EMeter(datetime.fromisoformat(utc))
+    e_meter = Channels(lambda: EMeter(datetime.fromisoformat(utc)))
 
 
 def hear(mode, *frame):
@@ -21,4 +22,4 @@ def order(request):
 
 
 def p1(at_us):
-    return e_meter.p1_telegram(at_us)
+    return e_meter.first.p1_telegram(at_us)

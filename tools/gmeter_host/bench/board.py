@@ -16,6 +16,7 @@ from gmeter_host.partners.partner import Partner
 from gmeter_host.partners.person import Person
 
 from .p1 import P1Reader
+from .rig import order_event
 
 _RESTART_S = 30
 
@@ -48,6 +49,9 @@ class BoardRig:
         while self._events:
             yield self._events.popleft()
 
+    def provide(self, meters: int) -> Iterator[Event]:
+        return iter(())
+
     def run_until(self, end_us: int) -> Iterator[Event]:
         while self.now_us < end_us:
             yield from self.advance(end_us)
@@ -67,7 +71,7 @@ class BoardRig:
         except RunError as error:
             self._reconnect(error)
             reply = self._console.execute(line)
-        if line == "show" and not reply["ok"]:
+        if line.endswith("show") and not reply["ok"]:
             raise RunError(reply["error"])
         return reply
 
@@ -89,7 +93,7 @@ class BoardRig:
         else:
             # What the E-meter does from now on may be due to the order, but only once that is
             # given must it know the meter.
-            order = self.stamped("order", action=step.argument)
+            order = order_event(self, step)
             order |= self._partner.order(step) or {}
             if step.argument != "select":
                 self._events.append(order)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gmeter_host.files.events import Event
-from gmeter_host.files.scenario import Scenario, Step, Wait
+from gmeter_host.files.scenario import Scenario, Step, Wait, addressee, for_meter
 from gmeter_host.partners.partner import Happening
 
 from .rig import Rig
@@ -71,11 +71,10 @@ class Player:
                 return False
             if wait.repeat and rig.now_us >= repeat_us:
                 repeat_us = rig.now_us + wait.every_us
-                lines = wait.repeat if self._is("idle") else ()
+                is_idle = all(self._is("idle", each) for each in set(map(addressee, wait.repeat)))
+                lines = wait.repeat if is_idle else ()
                 if any("airtime" in rig.console(line).get("error", "") for line in lines):
-                    deadline_us = min(
-                        deadline_us + wait.every_us, self._end_us
-                    )  # It had no chance.
+                    deadline_us = min(deadline_us + wait.every_us, self._end_us)  # No chance yet
             until_us = min(deadline_us, repeat_us) if wait.repeat else deadline_us
             yield from self._noted(rig.advance(until_us))
             has_news = bool(self._backlog)
@@ -85,10 +84,10 @@ class Player:
         while self._backlog:
             if wait.matches(self._backlog.popleft()):
                 return True
-        return wait.name in ("idle", "ready") and self._is(wait.name)
+        return wait.name in ("idle", "ready") and self._is(wait.name, wait.meter)
 
-    def _is(self, state: str) -> bool:
-        shown = self._rig.console("show")
+    def _is(self, state: str, meter: int) -> bool:
+        shown = self._rig.console(for_meter(meter, "show"))
         return not shown.get("fac_open") and (state == "idle" or is_installed(shown))
 
     def _noted(self, items: Iterator[Happening]) -> Iterator[Happening]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
 from gmeter_host.files.events import Event
-from gmeter_host.files.scenario import Step
+from gmeter_host.files.scenario import Step, for_meter
 from gmeter_host.partners.partner import Happening
 
 
@@ -18,6 +18,9 @@ class Rig(Protocol):
     def stamped(self, name: str, /, **fields: object) -> Event:
         """Return an event of the bench's own, with the trace's present time."""
 
+    def provide(self, meters: int) -> Iterable[Event]:
+        """Get that many meters, if more can be had."""
+
     def run_until(self, end_us: int) -> Iterator[Happening]: ...
 
     def advance(self, end_us: int) -> Iterator[Happening]:
@@ -30,3 +33,15 @@ class Rig(Protocol):
 
     def take(self, step: Step) -> Iterator[Happening]:
         """Give the step's order or console line, or cut the power."""
+
+
+def show_all(rig: Rig) -> list[dict[str, Any]]:
+    """Return what the console's `show` says of each meter."""
+    first = rig.console("show")
+    numbers = range(2, first.get("meters", 1) + 1)
+    return [first, *(rig.console(for_meter(number, "show")) for number in numbers)]
+
+
+def order_event(rig: Rig, step: Step) -> Event:
+    is_alone = "meters" not in rig.console("show")
+    return rig.stamped("order", action=step.argument) | ({} if is_alone else {"meter": step.meter})

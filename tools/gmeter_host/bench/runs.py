@@ -12,9 +12,10 @@ from gmeter_host.check.judge import judge
 from gmeter_host.check.verdict import Outcome, tally
 from gmeter_host.delivery import image
 from gmeter_host.errors import InputError, RunError
-from gmeter_host.files import logtext, meterfile, scenario, trace
+from gmeter_host.files import household, logtext, scenario, trace
 from gmeter_host.files.dialects import ESMR
 from gmeter_host.files.events import Event
+from gmeter_host.files.household import MAX_METERS
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Scenario
 from gmeter_host.hardware import port
@@ -33,10 +34,10 @@ from gmeter_host.sim.setup import Setup, recorded
 from gmeter_host.sim.simulator import PARTNER_LEVEL_DBM
 
 from .board import BoardRig
-from .p1 import P1Reader
 from .rehearsal import rehearse
+from .rig import show_all
 from .session import Session
-from .simulated import SimulatedRig
+from .simulated import WatchedRig
 from .trials import Trials
 
 _SEED = 1
@@ -50,16 +51,23 @@ class Runs:
 
     def __init__(
         self,
-        meter: MeterFile | None,
+        meters: Sequence[MeterFile],
         files: trace.Files,
-        say: Callable[[str], None],
+        say: Callable[[str], None] | None = None,
         name: str = "",
     ) -> None:
-        self._named, self._meter = meter, meter or meterfile.demo(_SEED)
-        self._files, self._say, self._name = files, say, name
+        """A simulation makes up with demo meters for those that are not given."""
+        self._named = meters
+        self._meters = household.filled(meters, MAX_METERS, _SEED)
+        self._files, self._name = files, name
+        self._say, self._is_quiet = say or (lambda text: None), say is None
         self._told: set[str] = set()  # The troubles that were shown
         self.events: list[Event] = []
         self.user_keys: list[bytes] = []  # A simulation's
+
+    @property
+    def _meter(self) -> MeterFile:
+        return self._meters[0]
 
     def check_simulated(self, names: Sequence[str], e_meter: Callable[..., EMeter]) -> list[Event]:
         scenarios = self._equipped_for(names)
@@ -91,6 +99,7 @@ class Runs:
             if lacking := [each.name for each in scenarios if each.needs_p1 and not p1]:
                 self._say(f"Left out, for want of --p1: {', '.join(lacking)}")
             scenarios = [each for each in scenarios if each.name not in lacking]
+            scenarios = self._within_reach(scenarios, len(show_all(session.rig)), "meters")
             session.run(scenarios, self._bench("board", has_p1=bool(p1)), self._show_progress)
         return self.events
 
@@ -106,12 +115,15 @@ class Runs:
         scenarios, time = self._rehearsed(names, has_p1=True), Timebase()
         vendor = Vendor(_SEED, image.load_key(key_path)) if key_path else None
         orders = Central(self._meter, time.start, random.SystemRandom(), vendor)
+        for other in self._named[1:]:
+            orders.add(other)
         with (
             p1.opened() if p1 else nullcontext() as read_p1,
             process.started(command, _HEAD_END_PATIENCE_S) as child,
         ):
             program = Program(child, orders, lambda: time.pc_us, read_p1, _P1_PERIOD_US)
             with self._on_board(port_name, time, program) as session:
+                scenarios = self._within_reach(scenarios, len(self._named), "--meter files")
                 session.run(scenarios, self._bench("board"), self._show_progress, program)
         return self.events
 
@@ -139,7 +151,13 @@ class Runs:
         self, partner: EMeterPartner | ProgramPartner, record: Callable[[Event], None]
     ) -> Session:
         self.user_keys, partner.central.keeps_fuak = partner.user_keys, True
-        return Session(SimulatedRig(partner, P1Reader()), record, self._say)
+        return Session(WatchedRig(partner, self._meters[1:]), record, self._say)
+
+    def _within_reach(self, scenarios: list[Scenario], count: int, what: str) -> list[Scenario]:
+        for each in scenarios:
+            if each.meters > count:
+                self._say(f"Left out, for want of {each.meters} {what}: {each.name}")
+        return [each for each in scenarios if each.meters <= count]
 
     @contextmanager
     def _on_board(
@@ -148,16 +166,23 @@ class Runs:
         port_name = port.find(port_name)
         with ExitStack() as stack:
             board = stack.enter_context(closing(BoardRig(port_name, time, partner, self._say)))
-            shown = board.console("show")
+            shown, *others = all_shown = show_all(board)
             if shown.get("dialect", ESMR) != ESMR:
                 raise InputError(f"this is for dialect {ESMR}, and the board is {shown['dialect']}")
-            if self._named and self._named.meter["equipment_id"] != shown["equipment_id"]:
+            if len(self._named) > len(all_shown):
                 raise InputError(
-                    f"the board is meter {shown['equipment_id']}, not the one in the meter file"
+                    f"there are {len(self._named)} meter files, and the board has fewer"
                 )
+            for named, each in zip(self._named, all_shown):
+                if named.meter["equipment_id"] != each["equipment_id"]:
+                    raise InputError(
+                        f"the board is meter {each['equipment_id']}, not the one in the meter file"
+                    )
             board.restore_lost_time(shown)
             start = trace.start_event(shown["equipment_id"], time.start, shown["settings"])
             record = stack.enter_context(trace.recording(self._files, start, self.events))
+            if others:
+                record(trace.meters_event(0, all_shown))
 
             def show(event: Event) -> None:
                 record(event)
@@ -178,6 +203,8 @@ class Runs:
         return bench
 
     def _show_progress(self) -> None:
+        if self._is_quiet:
+            return
         verdicts = judge(self.events)
         for each in verdicts:
             line = f"{each.outcome}: {each.name}"
@@ -188,9 +215,10 @@ class Runs:
 
     def _equipped_for(self, names: Sequence[str]) -> list[Scenario]:
         scenarios = self._rehearsed(names, has_p1=True)
-        self._meter = replace(self._meter, radio=self._meter.radio | {"shielded": True})
+        radio = self._meter.radio | {"shielded": True}
+        self._meters = [replace(meter, radio=radio) for meter in self._meters]
         for each in scenarios:
-            self._meter = Vendor(_SEED).equip(self._meter, each)
+            self._meters = [Vendor(_SEED).equip(meter, each) for meter in self._meters]
         return scenarios
 
     def _rehearsed(self, names: Sequence[str], *, has_p1: bool) -> list[Scenario]:
@@ -199,5 +227,5 @@ class Runs:
         lacking = [each.name for each in scenarios if each.needs_p1 and not has_p1]
         if lacking and names:
             raise InputError(f"{lacking[0]} needs --p1")
-        rehearse(scenarios, self._meter)
+        rehearse(scenarios, self._meters)
         return scenarios

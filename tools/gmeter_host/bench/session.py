@@ -7,12 +7,12 @@ from typing import Any
 
 from gmeter_host.errors import RunError, UnsupportedError
 from gmeter_host.files.events import Event
-from gmeter_host.files.scenario import Scenario, Step
+from gmeter_host.files.scenario import Scenario, Step, for_meter
 from gmeter_host.partners.partner import Happening
 from gmeter_host.partners.program import Program
 
-from .player import Player, is_installed
-from .rig import Rig
+from .player import Player
+from .rig import Rig, show_all
 
 
 class Session:
@@ -22,7 +22,7 @@ class Session:
         self.rig = rig
         self.say = say
         self._record = record
-        self.before: dict[str, Any] | None = None  # How `restore` is to leave the meter
+        self.before: list[dict[str, Any]] | None = None  # How `restore` is to leave each meter
 
     def run(
         self,
@@ -58,15 +58,19 @@ class Session:
                 self._record(each)
 
     def _play(self, scenario: Scenario, *, lacks_p1: bool) -> None:
-        self.before = shown = self.rig.console("show")
+        self.note_all(self.rig.provide(scenario.meters))
+        self.before = shown = show_all(self.rig)
         self.note_all(self.rig.run_until(self.rig.now_us))
         self._mark("scenario", name=scenario.name, description=scenario.description)
-        if scenario.installs and not is_installed(shown):
-            scenario = replace(scenario, steps=(*_installation(scenario, shown), *scenario.steps))
+        if scenario.installs:
+            installation = _installation(scenario, shown[: scenario.meters])
+            scenario = replace(scenario, steps=(*installation, *scenario.steps))
         player = Player(self.rig, scenario, scenario.duration_us)
         try:
             if scenario.needs_p1 and lacks_p1:
                 raise UnsupportedError("the E-meter program does not support P1")
+            if scenario.meters > len(shown):
+                raise UnsupportedError(f"it needs {scenario.meters} meters on the board")
             self.note_all(player.play())
             self._mark("scenario-end", unmet=player.unmet or "")
         except UnsupportedError as error:
@@ -78,27 +82,36 @@ class Session:
 
     def restore(self) -> None:
         """End the faults, settings, held bits and drift that the scenario has left behind."""
-        before, console = self.before, self.rig.console
-        if before is None:
+        if self.before is None:
             return
-        after = console("show")
-        console("fault off")
-        for name, value in before["settings"].items():
-            if after["settings"][name] != value:
-                console(f"set {name} {value}")
-        for bit in after["held_bits"]:
-            if bit not in before["held_bits"]:
-                console(f"status release {bit}")
-        if after["drift_ppm"] != before["drift_ppm"]:
-            console(f"clock drift {before['drift_ppm']}")
+        for number, (before, after) in enumerate(zip(self.before, show_all(self.rig)), 1):
+            for line in _undoing(before, after):
+                self.rig.console(for_meter(number, line))
         self.before = None
 
 
-def _installation(scenario: Scenario, shown: dict[str, Any]) -> Iterator[Step]:
+def _undoing(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
+    yield "fault off"
+    for name, value in before["settings"].items():
+        if after["settings"][name] != value:
+            yield f"set {name} {value}"
+    for bit in after["held_bits"]:
+        if bit not in before["held_bits"]:
+            yield f"status release {bit}"
+    if after["drift_ppm"] != before["drift_ppm"]:
+        yield f"clock drift {before['drift_ppm']}"
+
+
+def _installation(scenario: Scenario, meters: Sequence[dict[str, Any]]) -> Iterator[Step]:
     where = f"{scenario.name}: install: "
-    if shown["mode"] == "installation":
-        yield Step.order("select", where)
-    if not shown["encrypted"]:
-        yield Step.order("user-key", where)
-    if shown["mode"] == "installation":
-        yield Step(0, "console", "button", where)
+    selects = (step for step in scenario.steps if step.argument == "select")
+    by_itself = {step.meter for step in selects if step.address_version is None and step.meter > 1}
+    for number, shown in enumerate(meters, 1):
+        if number in by_itself:
+            continue
+        if shown["mode"] == "installation":
+            yield Step.order("select", where, number)
+        if not shown["encrypted"]:
+            yield Step.order("user-key", where, number)
+        if shown["mode"] == "installation":
+            yield Step(0, "console", for_meter(number, "button"), where)

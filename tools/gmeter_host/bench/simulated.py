@@ -1,27 +1,30 @@
-"""The rig of a simulated meter and a virtual partner."""
+"""The rigs of simulated meters and a virtual partner."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from gmeter_host.errors import InputError, UnsupportedError
+from gmeter_host.files import trace
 from gmeter_host.files.events import Event
+from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Scenario, Step
 from gmeter_host.partners.partner import Happening, VirtualPartner
+from gmeter_host.sim.simulator import PARTNER_LEVEL_DBM
 
 from .p1 import P1Reader
 from .player import Player
+from .rig import order_event, show_all
 
 _SLICE_US = 10_000_000  # How late a trigger can be whose event belongs to no frame
 _P1_AGAIN_US = 35_000_000  # P1 is read after each frame, and once more when this has passed.
 _WINDOW_US = 300_000  # The longest command is over by then.
+_FADE_DB, _FADE_US = 16, 3_600_000_000  # In every second hour, to show an RSSI that is stuck
 
 
 class SimulatedRig:
-    def __init__(self, partner: VirtualPartner, p1: P1Reader | None = None) -> None:
-        """With `p1` the partner is watched, for verdicts: its orders and P1 become events."""
+    def __init__(self, partner: VirtualPartner) -> None:
         self._simulator = partner.simulator
-        self.partner, self._p1 = partner, p1
-        self._look_again_us = 0
+        self.partner = partner
         self.unmet: str | None = None  # The expectation at which `play` stopped
 
     @property
@@ -33,11 +36,14 @@ class SimulatedRig:
 
     def play(self, scenario: Scenario, duration_us: int) -> Iterator[Happening | Step]:
         """Yield all that happens to a new meter, in order."""
-        for action in self.partner.installation if scenario.installs else ():
-            self.partner.order(Step.order(action))
+        for step in self.partner.installation() if scenario.installs else ():
+            self.partner.order(step)
         player = Player(self, scenario, duration_us)
         yield from player.play()
         self.unmet = player.unmet
+
+    def provide(self, meters: int) -> Iterator[Event]:
+        return iter(())
 
     def run_until(self, end_us: int) -> Iterator[Happening]:
         while (yield from self._serve(end_us, ahead=True)):
@@ -57,27 +63,57 @@ class SimulatedRig:
 
     def take(self, step: Step) -> Iterator[Event]:
         if step.action == "e_meter":
-            facts = self.partner.order(step) or {}
-            if self._p1:
-                yield self.stamped("order", action=step.argument, **facts)
+            self.partner.order(step)
         elif step.action == "power_cut":
             self._simulator.power_cut()
         elif not (reply := self.console(step.argument))["ok"]:
-            if self._p1 and "without a user key" in reply["error"]:
-                raise UnsupportedError(step.where + reply["error"])
             raise InputError(step.where + reply["error"])
         yield from self.take_events()
 
     def _serve(self, end_us: int, *, ahead: bool = False) -> Generator[Happening, None, bool]:
-        if not self._p1:
-            return (yield from self.partner.serve(end_us, ahead=ahead))
+        return (yield from self.partner.serve(end_us, ahead=ahead))
+
+
+class WatchedRig(SimulatedRig):
+    """For verdicts: the partner's orders and P1 become events, and its reception fades at times."""
+
+    def __init__(self, partner: VirtualPartner, spares: Sequence[MeterFile] = ()) -> None:
+        """`spares` are put on the board when a scenario needs more meters."""
+        super().__init__(partner)
+        self._spares = list(spares)
+        self._p1 = P1Reader()
+        self._look_again_us = 0
+
+    def provide(self, meters: int) -> Iterator[Event]:
+        partner = self.partner
+        if len(partner.meters) < meters and self._spares:
+            while len(partner.meters) < meters and self._spares:
+                partner.add(self._spares.pop(0))
+            self._simulator.set_meters(partner.meters)
+            yield trace.meters_event(self.now_us, show_all(self))
+            yield from self.take_events()
+
+    def take(self, step: Step) -> Iterator[Event]:
+        if step.action == "e_meter":
+            yield order_event(self, step) | (self.partner.order(step) or {})
+            return
+        try:
+            yield from super().take(step)
+        except InputError as error:
+            raise UnsupportedError(str(error)) if "without a user key" in str(error) else error
+
+    def _serve(self, end_us: int, *, ahead: bool = False) -> Generator[Happening, None, bool]:
+        partner = self.partner
+        fade_db = _FADE_DB * (self.now_us // _FADE_US % 2)
+        if fade_db != partner.fade_db:
+            partner.fade_db = fade_db
+            yield self.stamped("level", rssi_dbm=PARTNER_LEVEL_DBM - fade_db)
         if self.now_us < self._look_again_us <= end_us:
-            has_sent = yield from self.partner.serve(self._look_again_us, ahead=False)
-            if not has_sent:
-                yield from self._p1.feed(self.partner.read_p1(), self.now_us)
+            if not (yield from partner.serve(self._look_again_us, ahead=False)):
+                yield from self._p1.feed(partner.read_p1(), self.now_us)
                 return (yield from self._serve(end_us))
-        elif not (yield from self.partner.serve(end_us, ahead=False)):
+        elif not (yield from partner.serve(end_us, ahead=False)):
             return False
         self._look_again_us = self.now_us + _P1_AGAIN_US
-        yield from self._p1.feed(self.partner.read_p1(), self.now_us)
+        yield from self._p1.feed(partner.read_p1(), self.now_us)
         return True

@@ -1,6 +1,6 @@
 """`gmeter sim`'s run: one scenario on a new simulated meter, with its dialect's partner."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,7 +52,7 @@ class Simulation:
 
 @contextmanager
 def started(
-    meter: MeterFile,
+    meters: Sequence[MeterFile],
     scenario: Scenario,
     setup: Setup,
     command: str | None,
@@ -64,11 +64,11 @@ def started(
         from gmeter_host.sim.iq import Recorder  # NumPy is slow to import.
 
         recorder = Recorder(iq_path)
-    meter = Vendor(setup.seed).equip(meter, scenario)
-    rehearse([scenario], meter)
+    meter, *others = meters = [Vendor(setup.seed).equip(each, scenario) for each in meters]
+    rehearse([scenario], meters)
     with (
         nullcontext() if command is None else process.started(command, process.PATIENCE_S) as child,
-        recorded(meter, setup, kept) as (simulator, record),
+        recorded(meter, setup, kept, others=others) as (simulator, record),
     ):
         world = simulator, meter, setup.start, setup.seed
         if child:
@@ -77,6 +77,8 @@ def started(
             record(rig.stamped("bench", rig="simulation", name=partner.program.name))
         else:
             rig = SimulatedRig(_PARTNERS[dialects.family(meter.dialect)](*world))
+        for other in others:
+            rig.partner.add(other)
 
         def happenings() -> Iterator[Happening | Step]:
             for each in rig.play(scenario, scenario.duration_us):

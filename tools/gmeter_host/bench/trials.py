@@ -7,6 +7,7 @@ from gmeter_host.check.diagnosis import evidence
 from gmeter_host.check.diagnosis.evidence import CANDIDATES
 from gmeter_host.check.diagnosis.steps import proven_settings
 from gmeter_host.check.history import History
+from gmeter_host.check.meters import of_the_first
 from gmeter_host.errors import RunError
 from gmeter_host.files.events import Event
 from gmeter_host.files.scenario import Step
@@ -41,13 +42,13 @@ class Trials:
     def run(self) -> None:
         """The meter keeps the settings that are seen to work. All others are put back."""
         session = self._session
-        session.before = self._found
+        session.before = [self._found]
         with session.guarded():
             self._set({"fac_credits": "unlimited"})
             if self._bind() and self._get_key() and self._find_aad() and self._find_answer():
                 self._undo_needless_changes()
-            kept = self._found["settings"] | proven_settings(History(self._events))
-            session.before = self._found | {"settings": kept}
+            kept = self._found["settings"] | proven_settings(History(of_the_first(self._events)))
+            session.before = [self._found | {"settings": kept}]
             session.restore()
 
     def _bind(self) -> bool:
@@ -79,7 +80,7 @@ class Trials:
         if self._settle_aad(self._combinations("aad", "cc_open")):
             return True
         # An E-meter may give up a key whose confirmation it could not open, or never have had one.
-        history = History(self._events)
+        history = History(of_the_first(self._events))
         spent = {window.settings["aad"] for window, reply in history.replies if reply.key}
         for aad in (each["aad"] for each in self._combinations("aad") if each["aad"] not in spent):
             self._set({"aad": aad})
@@ -110,7 +111,7 @@ class Trials:
 
     def _combinations(self, *names: str) -> list[dict[str, str]]:
         """The present values come first, and one that was seen to work is the only one."""
-        proven = proven_settings(History(self._events))
+        proven = proven_settings(History(of_the_first(self._events)))
         values = [
             [proven[name]]
             if name == "cc_open" and name in proven
@@ -142,7 +143,7 @@ class Trials:
         if error := self._console("send daily").get("error"):
             raise RunError(error)
         self._wait()
-        return History([events[0], *events[count:]])
+        return History(of_the_first([events[0], *events[count:]]))
 
     def _wait(self) -> None:
         """Let some seconds pass, and any FAC end."""

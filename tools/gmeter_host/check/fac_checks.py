@@ -1,13 +1,15 @@
 """Checks on what the E-meter does with its access cycles (§4.1)."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from contextlib import suppress
 from enum import IntEnum, auto
 
 from gmeter_host import mbus
 
-from .findings import IN_TIME, Checks, Findings
-from .history import History, Window
+from .findings import IN_TIME, NEVER, Checks, Findings
+from .history import History
+from .window import Window
 
 CHECKS = Checks()
 _UPDATE_VIB = mbus.update.READ_STATUS[1:3]
@@ -99,14 +101,17 @@ def _judge_overtaking(history: History, found: Findings, action: str, rank: _Ran
     """The two commands may be in different FACs."""
     offers = {fac[0].frames[0] for fac in history.facs}
     is_waiting = is_due = False
-    overtaker = None
+    overtaker, missed = None, 0
     for window in history.windows:
         is_waiting = action in window.orders or (is_waiting and "reboot" not in window.orders)
         is_due = is_waiting and (is_due or window.frames[0] in offers)
         if action in window.orders or not is_due:
-            overtaker = None
+            overtaker, missed = None, 0
+        missed += window.ends_a_chance
         if _rank(window) is rank:
-            if overtaker:
+            if (
+                overtaker and missed < NEVER
+            ):  # Or the order was dropped, and this has another cause.
                 found.miss(
                     f"the {rank.text} waited for a command of lower priority", overtaker, window
                 )
@@ -165,9 +170,11 @@ def _status_push(history: History, found: Findings) -> None:
     look_at="what is queued when the answer to a status reset still has the bit",
 )
 def _status_once(history: History, found: Findings) -> None:
+    offers_us = [w.frames[0] for w in history.windows if w.offers_window and not w.is_answer]
     for fac in history.facs:
         resets = [index for index, window in enumerate(fac) if window.mask is not None]
-        if len(resets) > 1:
+        # To the E-meter a new FAC may have begun, with an hourly frame in the middle of this one.
+        if len(resets) > len({bisect_right(offers_us, fac[at].frames[0]) for at in resets}):
             found.add(f"{len(resets)} status resets in one FAC", *(fac[at] for at in resets))
         elif resets and fac[-1].closed:
             temptations = [each for each in fac[resets[0] + 1 :] if each.is_fair and _status(each)]
@@ -178,23 +185,35 @@ def _status_once(history: History, found: Findings) -> None:
 @CHECKS.add(
     "status-mask",
     "§6.2.2",
-    "Clears only reported bits",
+    "Clears the reported bits, and no others",
     needs="a status reset",
     look_at="the mask: the bits that were reported, LSB first",
 )
 def _status_mask(history: History, found: Findings) -> None:
     reported: list[int] = []
-    for window in history.windows:
+    forged = 0
+    since: dict[int, int] = {}  # For each bit that is set, the window that first told of it
+    for index, window in enumerate(history.windows):
         if (status := _status(window)) is not None and reported[-1:] != [status]:
             reported = [*reported[-1:], status]  # The E-meter may have missed the last change.
+            since = {bit: since.get(bit, index) for bit in range(32) if status >> bit & 1}
+        if window.fault and window.report:
+            forged |= window.report.status or 0
         mask = window.mask
         if mask is not None and reported:
-            is_right = mask and not mask & ~(reported[0] | reported[-1])
             problem = f"mask {mask:08X}h for status word {reported[-1]:08X}h"
-            if is_right and reported[0] & reported[-1] & ~mask:
-                found.warn(f"{problem} leaves bits for a later FAC", window)
+            # The frame that told it of the newest bit in its mask had the older ones too.
+            known_at = max((at for bit, at in since.items() if mask >> bit & 1), default=-1)
+            if unreported := mask & ~(reported[0] | reported[-1]):
+                is_forged = not unreported & ~forged
+                found.add(problem + ", as only a forged frame told it" * is_forged, window)
+            elif not mask:
+                found.add(problem, window)
+            elif any(at <= known_at and not mask >> bit & 1 for bit, at in since.items()):
+                note = found.add if history.is_flawless else found.warn
+                note(f"{problem} leaves bits that it knew of", window)
             else:
-                found.add(None if is_right else problem, window)
+                found.add(None, window)
 
 
 @CHECKS.add(
@@ -231,7 +250,13 @@ def _follow_order(
     history: History, found: Findings, action: str, is_met: Callable[[Window], object]
 ) -> None:
     problem = f'the order "{action}" was not carried out'
-    found.follow_order(history, action, is_met=lambda _, window: is_met(window), problem=problem)
+    found.follow_order(
+        history,
+        action,
+        is_met=lambda _, window: is_met(window),
+        is_chance=lambda window: window.is_keyed or action != "versions",  # §9.1
+        problem=problem,
+    )
 
 
 @CHECKS.add(

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from .history import History, Window
+from .history import History
+from .window import Window
 
 # The standard gives no deadlines, and radio loses frames. Both are in FACs, or offers of one.
 IN_TIME = 3
@@ -16,6 +17,10 @@ class Case:
     problem: str
     windows: Sequence[Window]
     is_omission: bool = False  # Something did not come, which another failure may explain.
+
+    @property
+    def meter(self) -> int:
+        return self.windows[0].meter if self.windows else 1
 
 
 class Findings:
@@ -124,6 +129,7 @@ class Check:
     look_at: str  # In the E-meter, after a failure
     is_vital: bool  # After a failure, other duties cannot be met until a command works again.
     judge: _Judge
+    takes_over: tuple[str, ...] = ()  # Checks whose failure is this one's, if it takes two meters
 
 
 class Checks(list[Check]):
@@ -136,8 +142,9 @@ class Checks(list[Check]):
         needs: str,
         look_at: str,
         is_vital: bool = False,
+        takes_over: str = "",
     ) -> Callable[[_Judge], None]:
         """Decorate the function that judges."""
         return lambda judge: self.append(
-            Check(name, clause, title, needs, look_at, is_vital, judge)
+            Check(name, clause, title, needs, look_at, is_vital, judge, tuple(takes_over.split()))
         )

@@ -2,12 +2,14 @@
 
 import re
 from collections import deque
+from collections.abc import Iterator
 from itertools import groupby, pairwise
 
 from gmeter_host import mbus
 
 from .findings import IN_TIME, NEVER, Checks, Findings
-from .history import History, Window
+from .history import History
+from .window import Window
 
 CHECKS = Checks()
 _DELAY_US = (2_000, 3_000)
@@ -120,7 +122,8 @@ def _cnf_ir(history: History, found: Findings) -> None:
     runs: list[list[Window]] = [[]]  # Of SND_IR without a confirmation
     for window in history.windows:
         reply = window.reply
-        is_registered |= "select" in window.orders or bool(reply and reply.kind)
+        selects = any(o["action"] == "select" and "version" not in o for o in window.order_events)
+        is_registered |= selects or bool(reply and reply.kind)
         if window.kind != "installation" or not window.is_fair or not window.header:
             continue
         if reply and reply.parsed and reply.kind == "installation confirmation":
@@ -129,6 +132,13 @@ def _cnf_ir(history: History, found: Findings) -> None:
             problem = f"CNF_IR has access number {echoed}, where SND_IR had {sent}"
             found.add(problem if echoed != sent else None, window)
         elif is_registered:
+            runs[-1].append(window)
+    for window, is_confirmed in _strangers(history):
+        if not _is_selected(history, window):
+            continue
+        if is_confirmed:
+            runs.append([])
+        else:
             runs[-1].append(window)
     for run in filter(None, runs):
         stray = run[-1].stray.parsed if run[-1].stray else None
@@ -140,17 +150,30 @@ def _cnf_ir(history: History, found: Findings) -> None:
             found.warn(problem, *run)
 
 
-def _ignores(history: History, found: Findings, *, is_old: bool) -> None:
+def _strangers(history: History) -> Iterator[tuple[Window, bool]]:
+    """Yield each SND_IR under another address than the meter's, and whether it was confirmed."""
     for window in history.windows:
-        header = window.header
-        if window.fault not in ("raw", "version") or not header or header.c != mbus.SND_IR:
-            continue
-        sender = header.sender
-        if sender != history.address and is_old == (sender.version < mbus.ESMR5_VERSION):
-            stray = window.stray and window.stray.parsed
-            is_confirmed = (stray and stray.header.target == sender) or (
-                window.fault == "version" and window.reply
-            )
+        header, stray = window.header, window.stray and window.stray.parsed
+        is_forged = window.fault in ("raw", "version")
+        if header and is_forged and header.c == mbus.SND_IR and header.sender != history.address:
+            is_for_it = stray and stray.header.target == header.sender
+            yield window, bool(is_for_it or (window.fault == "version" and window.reply))
+
+
+def _is_selected(history: History, window: Window) -> bool:
+    """Whether the E-meter was told to register the meter under this other, valid version."""
+    earlier = history.windows[: history.windows.index(window) + 1]
+    versions = {order.get("version") for each in earlier for order in each.order_events}
+    version = window.header.sender.version if window.header else 0
+    return window.fault == "version" and version >= mbus.ESMR5_VERSION and version in versions
+
+
+def _ignores(history: History, found: Findings, *, is_old: bool) -> None:
+    for window, is_confirmed in _strangers(history):
+        sender = window.header and window.header.sender
+        if sender and is_old == (sender.version < mbus.ESMR5_VERSION):
+            if _is_selected(history, window):
+                continue
             problem = f"it answered SND_IR from {sender}, version {sender.version:02X}h"
             if is_confirmed or (history.replies and not window.is_disturbed):  # Or it is just deaf.
                 found.add(problem if is_confirmed else None, window)
@@ -231,19 +254,23 @@ def _no_ell(history: History, found: Findings) -> None:
     look_at="the status byte: it is (dBm + 130) / 2",
 )
 def _rssi(history: History, found: Findings) -> None:
-    levels_dbm = []
+    """An E-meter may average, so any level that the run has had will do."""
+    levels_dbm, true_dbm = [], set[int]()
     for window, reply in history.replies:
         if reply.parsed:
             byte = reply.parsed.header.rssi
             level_dbm = mbus.decode_rssi(byte) if byte < 0x40 else None
             problem = f"status byte {byte:02X}h is no level" if level_dbm is None else None
-            true_dbm = history.bench.get("rssi_dbm")  # Only a simulation knows it.
-            if level_dbm and true_dbm and abs(level_dbm - true_dbm) > _RSSI_TOLERANCE_DB:
-                problem = (
-                    f"status byte {byte:02X}h is {level_dbm} dBm, for a frame of {true_dbm} dBm"
-                )
+            true_dbm |= {window.level_dbm} if window.level_dbm else set()
+            if level_dbm and true_dbm:
+                off_db = max(min(true_dbm) - level_dbm, level_dbm - max(true_dbm))
+                if off_db > _RSSI_TOLERANCE_DB:
+                    problem = f"status byte {byte:02X}h is {level_dbm} dBm, not {window.level_dbm}"
             found.add(problem, window)
             levels_dbm += [] if level_dbm is None else [level_dbm]
+    faded = [w for w, _ in history.replies if w.level_dbm != history.replies[0][0].level_dbm]
+    if len(faded) >= NEVER and len(set(levels_dbm)) == 1:
+        found.add(f"the RSSI stays the same when the level goes to {min(true_dbm)} dBm", *faded)
     if levels_dbm:
         found.remark = f"the E-meter hears the meter at {min(levels_dbm)} to {max(levels_dbm)} dBm"
 
@@ -289,7 +316,7 @@ def _well_formed(history: History, found: Findings) -> None:
     for window, reply in history.replies:
         if reply.kind:
             found.add(None, window)
-        elif _REFUSED_SELECTION.match(reply.dropped):
+        elif window.fault in ("raw", "version") or _REFUSED_SELECTION.match(reply.dropped):
             continue
         elif reply.dropped and not _says(reply.dropped, _JUDGED_APART + _BLAMELESS):
             found.add(reply.dropped, window)

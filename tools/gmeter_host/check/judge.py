@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import filterfalse, product
 
 from gmeter_host.files.events import Event
 
-from . import fac_checks, frame_checks, key_checks, p1_checks, update_checks
+from . import fac_checks, frame_checks, household_checks, key_checks, p1_checks, update_checks
 from .findings import Case, Check, Findings
 from .history import History
+from .meters import histories
 from .verdict import Outcome, Verdict
 
 CHECKS = tuple(
@@ -31,19 +33,37 @@ class _Failure:
         return until_us is not None and self.start_us <= end_us and start_us <= until_us
 
 
-def findings(history: History) -> dict[Check, Findings]:
-    found = {check: Findings() for check in CHECKS}
-    for check in CHECKS:
-        check.judge(history, found[check])
+def findings(meters: Sequence[History]) -> dict[Check, Findings]:
+    checks = [*CHECKS, *(household_checks.CHECKS if len(meters) > 1 else ())]
+    found = {check: Findings() for check in checks}
+    for check in checks:
+        for history in reversed(meters):  # So that a remark is on the first.
+            check.judge(history, found[check])
+    if (since_us := household_checks.since_us(meters[0])) is not None:
+        for heir, check in product(household_checks.CHECKS, CHECKS):
+            if check.name in heir.takes_over:
+                _hand_over(found[check], found[heir], since_us)
     return found
+
+
+def _hand_over(found: Findings, heir: Findings, since_us: int) -> None:
+    """If a check went well with one meter, its troubles with several have another cause."""
+
+    def is_early(case: Case) -> bool:
+        return bool(case.windows) and span_us(case)[1] < since_us
+
+    if any(map(is_early, found.right)) and not any(map(is_early, found.wrong)):
+        heir.wrong += found.wrong
+        heir.doubtful += filterfalse(is_early, found.doubtful)
+        found.wrong, found.doubtful = [], list(filter(is_early, found.doubtful))
 
 
 def judge(events: Sequence[Event]) -> list[Verdict]:
     """One verdict for each check and each scenario, and one more if the run was cut short."""
-    history = History(events)
-    found = findings(history)
-    causes = _causes(history, found)
-    verdicts = [_verdict(check, found[check], causes) for check in CHECKS]
+    meters = histories(events)
+    found = findings(meters)
+    causes = _causes(meters, found)
+    verdicts = [_verdict(check, found[check], causes) for check in found]
     verdicts += _scenarios(events, causes)
     if reason := _why_incomplete(events):
         detail = f"{reason}; the other verdicts cover what was seen"
@@ -56,11 +76,12 @@ def span_us(case: Case) -> tuple[int, int]:
     return min(times_us), max(times_us)
 
 
-def _causes(history: History, found: dict[Check, Findings]) -> list[_Failure]:
+def _causes(meters: Sequence[History], found: dict[Check, Findings]) -> list[_Failure]:
     """Return the failures that no other explains. A bad frame goes before any omission."""
     failures = []
-    for check in CHECKS:
+    for check in found:
         for case in found[check].wrong:
+            history = meters[case.meter - 1]
             start_us, end_us = span_us(case)
             is_lost = not case.is_omission and any(window.is_lost for window in case.windows)
             until_us = history.working_again_us(end_us) if check.is_vital or is_lost else None
@@ -77,7 +98,8 @@ def _cause_of(check: Check, case: Case, causes: Sequence[_Failure]) -> str | Non
     if not case.is_omission:
         return None
     span = span_us(case)
-    others = (each for each in causes if each.check is not check and each.explains(*span))
+    own = (each for each in causes if each.case.meter == case.meter or not each.check.takes_over)
+    others = (each for each in own if each.check is not check and each.explains(*span))
     return next((each.check.name for each in others), None)
 
 
@@ -88,7 +110,8 @@ def _verdict(check: Check, found: Findings, causes: Sequence[_Failure]) -> Verdi
     total, shown = len(found.right) + len(troubles), wrong or doubtful
     if shown:
         outcome = Outcome.FAIL if wrong else Outcome.WARNING
-        detail = f"{shown[0].problem} ({len(shown)} of {total})"
+        whose = f"meter {shown[0].meter}: " if check.takes_over or shown[0].meter > 1 else ""
+        detail = f"{whose}{shown[0].problem} ({len(shown)} of {total})"
     elif troubles:
         outcome, detail = Outcome.NOT_EXERCISED, _hidden_by(_cause_of(check, troubles[0], causes))
     elif found.right:

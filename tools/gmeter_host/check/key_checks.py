@@ -7,7 +7,8 @@ from operator import or_
 from gmeter_host.mbus import utc
 
 from .findings import IN_TIME, Checks, Findings
-from .history import History, Upset, Window
+from .history import History
+from .window import Upset, Window
 
 CHECKS = Checks()
 _KCC = slice(4, 8)  # In table 44's record

@@ -1,20 +1,24 @@
 """Checks that compare the E-meter's P1 output with what the meter sent."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from gmeter_host import mbus
 from gmeter_host.files.events import Event
+from gmeter_host.files.household import MAX_METERS
 from gmeter_host.mbus import utc
 
 from .findings import IN_TIME, Checks, Findings
-from .history import FORGERIES, History, Window
+from .history import FORGERIES, History
+from .window import Window
 
 CHECKS = Checks()
 _GRACE_US = 30_000_000  # For a reading to reach P1
+_ARRIVAL_US = 45_000_000  # An hourly frame cannot have brought it by then.
 _LOG_LAG_US = 5_000_000  # P1 can show a reading before the meter has logged it.
 _STAMP_LAG_S = 15  # A 5-minute frame has come by then.
 _INTERVAL_US = 280_000_000  # The next 5-minute frame cannot come sooner.
@@ -119,6 +123,9 @@ class _Comparison:
         return next(iter(named + known), None)
 
 
+_compared = lru_cache(MAX_METERS)(_Comparison)  # All checks here share one for each meter.
+
+
 @CHECKS.add(
     "p1-readable",
     "P1",
@@ -127,6 +134,8 @@ class _Comparison:
     look_at="the telegram's frame: / at its start, and the CRC over / to !; on a bench, the cable",
 )
 def _readable(history: History, found: Findings) -> None:
+    if history.number > 1:  # There is one port for all.
+        return
     good, bad = (
         sum(each.get("count", 1) for each in events)
         for events in (history.p1, history.p1_unreadable)
@@ -151,7 +160,7 @@ def _readable(history: History, found: Findings) -> None:
     look_at="the volume record's BCD digits and its VIF",
 )
 def _value(history: History, found: Findings) -> None:
-    p1 = _Comparison(history)
+    p1 = _compared(history)
     for shown in p1.to_judge():
         original = p1.by_time.get(shown.time)
         if shown in p1.sent:
@@ -170,7 +179,7 @@ def _value(history: History, found: Findings) -> None:
     look_at="the stamp: it is the record's own UTC time, as Dutch local time",
 )
 def _time(history: History, found: Findings) -> None:
-    p1 = _Comparison(history)
+    p1 = _compared(history)
     flag_faults = p1.flag_faults()
     for shown in p1.to_judge():
         if shown in p1.sent:
@@ -188,7 +197,7 @@ def _time(history: History, found: Findings) -> None:
     look_at="summer time: from 01:00 UTC on the last Sunday of March to that of October",
 )
 def _summer_time(history: History, found: Findings) -> None:
-    p1 = _Comparison(history)
+    p1 = _compared(history)
     faults = p1.flag_faults()
     for shown, meant in faults.items():
         right = _dutch(meant.time)
@@ -207,7 +216,7 @@ def _summer_time(history: History, found: Findings) -> None:
     look_at="the identifier, which the meter sends last character first, and the device type",
 )
 def _equipment_id(history: History, found: Findings) -> None:
-    p1 = _Comparison(history)
+    p1 = _compared(history)
     tellings = [w for w in history.windows if w.told and w.told.equipment_id and p1.was_watched(w)]
     tellings = tellings[0 if history.is_flawless else IN_TIME - 1 :]  # The first may be lost.
     due_us = tellings[0].event["start_us"] + _GRACE_US if tellings else None
@@ -240,15 +249,58 @@ def _equipment_id(history: History, found: Findings) -> None:
     "§5.4",
     "Keeps forged values from P1",
     needs="P1 and a forgery",
-    look_at="the checks on CRC, tag and security mode before a value is used",
+    look_at="the checks on CRC, C, CI, tag and security mode before a value is used",
 )
 def _forgery(history: History, found: Findings) -> None:
-    p1 = _Comparison(history)
+    p1 = _compared(history)
     for reading, window in p1.forged.items():
         if reading in p1.shown:
             found.add(f"P1 shows {reading.amount}, from a frame with fault {window.fault}", window)
         elif p1.was_watched(window) and any(each in p1.sent for each in p1.shown):
             found.add(None, window)
+
+
+def _takes(history: History, found: Findings, is_odd: Callable[[Window], bool], what: str) -> None:
+    """Judge whether the readings of odd frames reach P1, if those of plain ones do."""
+    p1 = _compared(history)
+    cases = [
+        (window, p1.shown.get(reading, history.end_us) < window.frames[0] + _ARRIVAL_US)
+        for reading, window in p1.sent.items()
+        if window.kind == "five-minute" and window.is_keyed and p1.was_watched(window)
+    ]
+    odd = [(window, has_come) for window, has_come in cases if is_odd(window)]
+    plain = [has_come for window, has_come in cases if not window.is_reordered and not window.fault]
+    if sum(plain) <= len(plain) / 2:
+        return
+    is_certain = history.is_flawless and all(plain)
+    for window, has_come in odd:
+        problem = f"P1 lacks the reading of a frame {what}"
+        if has_come:
+            found.add(None, window)
+        elif is_certain or not any(each for _, each in odd):
+            (found.warn if history.loss else found.miss)(problem, window)
+
+
+@CHECKS.add(
+    "record-order",
+    "§6.3",
+    "Reads records in any order",
+    needs="P1, and a frame with its records reversed",
+    look_at="the record parser: it must go by DIF and VIF, not by position",
+)
+def _record_order(history: History, found: Findings) -> None:
+    _takes(history, found, lambda window: window.is_reordered, "with its records reversed")
+
+
+@CHECKS.add(
+    "counter-back",
+    "§5.4",
+    "Accepts a frame whose counter goes back",
+    needs="P1, and a frame that comes after a later one",
+    look_at="the counter check: such a frame raises event 134, but it is accepted",
+)
+def _counter_back(history: History, found: Findings) -> None:
+    _takes(history, found, lambda window: window.fault == "replay", "with an earlier counter")
 
 
 @CHECKS.add(
@@ -259,11 +311,12 @@ def _forgery(history: History, found: Findings) -> None:
     look_at="the reception of mode C frames, and the way from there to P1",
 )
 def _availability(history: History, found: Findings) -> None:
-    p1 = _Comparison(history)
+    p1 = _compared(history)
     due = {
         reading: window
         for window in history.windows
         if window.kind == "five-minute" and p1.was_watched(window)
+        if not window.is_reordered
         if window.is_keyed or not window.follows_key  # Or the E-meter is right to refuse it.
         for reading in _readings(window.told)
     }

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from gmeter_host.files.events import Event
 from gmeter_host.mbus import update
 
-from .findings import Checks, Findings
-from .history import History, Window
+from .findings import IN_TIME, Checks, Findings
+from .history import History
+from .window import Window
 
 CHECKS = Checks()
 _START = update.start(0, 0)[:4]
@@ -32,11 +33,13 @@ def _status(window: Window) -> update.Status | None:
 
 
 def _errors(history: History, code: int) -> Iterator[tuple[int, update.Status]]:
-    """Yield the place of each report that brings this error, and the report."""
-    last = None
+    """Yield the place of the report that first brings this error in an update, and the report."""
+    last, is_first = None, True
     for index, window in enumerate(history.windows):
+        is_first |= "update" in window.orders or _request(window)[:4] == _START
         if status := _status(window):
-            if status.error == code != last:
+            if status.error == code != last and is_first:
+                is_first = False
                 yield index, status
             last = status.error
 
@@ -90,13 +93,18 @@ def _status_first(history: History, found: Findings) -> None:
     is_vital=True,
 )
 def _transfer(history: History, found: Findings) -> None:
-    image = None
+    image, incomplete = None, 0
     for window in history.windows:
+        if "update" in window.orders or (window.reply and window.reply.is_spoiled):
+            incomplete = 0
         image = window.orders.get("update", {"image": image}).get("image")
         for event in window.update_events:
             error, reason = event.get("error"), str(event.get("reason"))
             problem = f"the meter reported error {error}: {reason}"
-            if error in _OF_TRANSFER or (
+            incomplete += error == update.IMAGE_NOT_COMPLETE
+            if error == update.IMAGE_NOT_COMPLETE and incomplete == IN_TIME and not history.loss:
+                found.add(f"{problem}, for the third time", window)
+            elif error in _OF_TRANSFER or (
                 image == "sound" and error not in (0, None, *_RECOVERABLE)
             ):
                 if not reason.startswith("fault:"):

@@ -1,6 +1,7 @@
 """`gmeter check`: does this E-meter conform?"""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -9,7 +10,8 @@ from gmeter_host.bench.runs import Runs
 from gmeter_host.check.judge import judge
 from gmeter_host.check.verdict import Outcome
 from gmeter_host.errors import InputError, RunError
-from gmeter_host.files import meterfile, outputs, trace
+from gmeter_host.files import household, meterfile, outputs, scenario, trace
+from gmeter_host.files.events import Event
 from gmeter_host.hardware.p1 import P1Port
 from gmeter_host.partners.emeter import EMeter, orders
 from gmeter_host.partners.emeter.defects import DEFECTS
@@ -31,7 +33,7 @@ from .common import PATH, e_meter_option, pcap_option, say, show_key_option, sho
     type=PATH,
     help="With --e-meter and --port: for images.",
 )
-@click.option("--meter", "meter_path", type=PATH, help="The meter file.")
+@click.option("--meter", "meter_paths", type=PATH, multiple=True, help="A meter file; up to four.")
 @click.option(
     "--p1", "p1_name", metavar="PORT", help="The E-meter's P1 port, or a URL of pyserial's."
 )
@@ -56,7 +58,7 @@ def check(
     defect: str | None,
     command: str | None,
     key_path: Path | None,
-    meter_path: Path | None,
+    meter_paths: tuple[Path, ...],
     p1_name: str | None,
     p1_baud: int,
     name: str,
@@ -74,13 +76,11 @@ def check(
     file, or the name of a shipped one. The default is all that begin with "check-".
     """
     if lists:
-        click.echo(
-            "\n".join(
-                output.listing(
-                    Runs(None, trace.Files(), lambda text: None).check_simulated(names, EMeter)
-                )
-            )
-        )
+        extras = [each for each in scenario.shipped() if each.startswith("extra-") and not names]
+        click.echo("\n".join(output.listing(_sound_run(names))))
+        if extras:
+            click.echo("\nThese are played only when they are named:")
+            click.echo("\n".join(output.times(_sound_run(extras))))
         return
     is_saved = any(trace.is_one(Path(each)) for each in names)
     has_program = command is not None
@@ -94,7 +94,7 @@ def check(
         sim = True
         if p1_name:
             raise InputError("--p1 needs --port: in a simulation the program gives P1")
-    if has_program and port_name and not meter_path:
+    if has_program and port_name and not meter_paths:
         raise InputError("--e-meter with --port needs --meter, for the keys that a head-end has")
     if key_path and not (has_program and port_name):
         raise InputError("--signing-key goes with --e-meter and --port")
@@ -105,13 +105,15 @@ def check(
     if show_key and not sim:
         raise InputError("--show-key goes with --sim: only the head-end knows a real user key")
     outputs.check(trace=trace_path, pcap=pcap_path, report=report_path, junit=junit)
-    meter = meterfile.load_esmr(meter_path) if meter_path else None
+    meters = [meterfile.load_esmr(path) for path in meter_paths]
+    if meters:
+        household.check(meters, [str(path) for path in meter_paths])
 
     if is_saved:
         events = trace.read(Path(names[0]))
         trace.convert(events, pcap_path)
     else:
-        runs = Runs(meter, trace.Files(trace_path, pcap_path), say, name)
+        runs = Runs(meters, trace.Files(trace_path, pcap_path), say, name)
         p1 = P1Port(p1_name, p1_baud) if p1_name else None
         if command is not None and port_name:
             events = runs.check_unattended(names, port_name, p1, command, key_path)
@@ -130,7 +132,8 @@ def check(
     if report_path:
         from gmeter_host.report import page  # Its decoder is slow to import.
 
-        keys, aad = (meter.frame_keys, meter.aad) if meter else ([], None)
+        keys = [key for meter in meters for key in meter.frame_keys]
+        aad = meters[0].aad if meters else None
         saved = Path(names[0]) if is_saved else None
         page.write(report_path, events, verdicts=verdicts, keys=keys, aad=aad, saved=saved)
     output.print_table(verdicts, events)  # Last, since a closed pipe ends the command.
@@ -139,6 +142,10 @@ def check(
     of_frames = [each for each in verdicts if each.clause not in ("scenario", "P1")]
     if not any(each.outcome is Outcome.PASS for each in of_frames):
         raise RunError("nothing was heard from an E-meter, so nothing has passed")
+
+
+def _sound_run(names: Sequence[str]) -> list[Event]:
+    return Runs([], trace.Files()).check_simulated(names, EMeter)
 
 
 @click.command("e-meter")

@@ -71,7 +71,7 @@ def diagnose(
             raise InputError(f"{saved}: this command is for dialect esmr5 only")
         trace.convert(events, pcap_path)
     else:
-        runs = Runs(meter, trace.Files(trace_path, pcap_path), say)
+        runs = Runs([meter] if meter else [], trace.Files(trace_path, pcap_path), say)
         events = runs.diagnose_simulated(wants) if sim else runs.diagnose_board(port_name)
 
     diagnosis = steps.diagnose(events)

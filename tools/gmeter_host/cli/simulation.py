@@ -83,7 +83,7 @@ def _print_rtl_wmbus(run: simulation.Simulation, start: datetime) -> None:
 
 
 @contextmanager
-def _reporting(path: Path | None, meter: MeterFile) -> Iterator[list[Event] | None]:
+def _reporting(path: Path | None, meters: list[MeterFile]) -> Iterator[list[Event] | None]:
     """Yield a list for the events. A run that is broken off gets a report of what it has."""
     events: list[Event] = []
     try:
@@ -92,7 +92,8 @@ def _reporting(path: Path | None, meter: MeterFile) -> Iterator[list[Event] | No
         if path and events:
             from gmeter_host.report import page  # Its decoder is slow to import.
 
-            page.write(path, events, keys=meter.frame_keys, aad=meter.aad)
+            keys = [key for meter in meters for key in meter.frame_keys]
+            page.write(path, events, keys=keys, aad=meters[0].aad)
             click.echo(f"Wrote {path}.", err=True)
 
 
@@ -119,7 +120,13 @@ def new(file: Path, dialect: str, household: bool) -> None:
 
 @click.command()
 @click.argument("name", metavar="[SCENARIO]", default="demo")
-@click.option("--meter", "meter_path", type=PATH, help="A meter file, instead of the demo meter.")
+@click.option(
+    "--meter",
+    "meter_paths",
+    type=PATH,
+    multiple=True,
+    help="A meter file, instead of the demo meter. Up to four share the radio.",
+)
 @e_meter_option
 @click.option("--dialect", type=_DIALECT, help="That of the demo meter.  [default: esmr5]")
 @click.option("--hours", type=float, help="How long to run, instead of what the scenario says.")
@@ -138,7 +145,7 @@ def new(file: Path, dialect: str, household: bool) -> None:
 )
 def sim(
     name: str,
-    meter_path: Path | None,
+    meter_paths: tuple[Path, ...],
     command: str | None,
     dialect: str | None,
     hours: float | None,
@@ -157,11 +164,13 @@ def sim(
     Another dialect gets a virtual gateway or wired master. SCENARIO is a file, or the name of a
     shipped one. The default is "demo".
     """
-    meter = (
-        meterfile.load(meter_path) if meter_path else meterfile.demo(seed, dialect or dialects.ESMR)
-    )
+    demo = [meterfile.demo(seed, dialect or dialects.ESMR)]
+    meters = household.load(meter_paths) if meter_paths else demo
+    meter = meters[0]
     if dialect not in (None, meter.dialect):
-        raise InputError(f"--dialect is for the demo meter, and {meter_path} is {meter.dialect}")
+        raise InputError(
+            f"--dialect is for the demo meter, and {meter_paths[0]} is {meter.dialect}"
+        )
     if meter.dialect == dialects.WIRED and (iq_path or rtl_wmbus):
         raise InputError(f"a {meter.dialect} meter has no radio for --iq or --rtl-wmbus")
     if meter.dialect != dialects.ESMR and report_path:
@@ -171,6 +180,7 @@ def sim(
     if meter.dialect != dialects.ESMR and command is not None:
         raise InputError(f"--e-meter is for dialect {dialects.ESMR}: use `gmeter link`")
     script = scenario.load(name, meter.dialect)
+    meters = household.filled(meters, script.meters, seed)
     if hours is not None:
         if not (math.isfinite(hours) and 0 < hours < scenario.MAX_HOURS):
             raise InputError(f"--hours must be above 0 and below {scenario.MAX_HOURS}")
@@ -179,8 +189,8 @@ def sim(
     _warn_of_cpython()
     setup = Setup(trace.Files(trace_path, pcap_path), seed, start, radio)
     with (
-        _reporting(report_path, meter) as kept,
-        simulation.started(meter, script, setup, command, iq_path, kept) as run,
+        _reporting(report_path, meters) as kept,
+        simulation.started(meters, script, setup, command, iq_path, kept) as run,
     ):
         if rtl_wmbus:
             _print_rtl_wmbus(run, start)

@@ -1,6 +1,7 @@
 """A household: the meters of one board or one run, numbered from 1 in the order of their files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -26,6 +27,20 @@ def check(meters: Sequence[MeterFile], names: Sequence[str] = ()) -> None:
     for (name, meter), (other_name, other) in combinations(zip(names, meters, strict=True), 2):
         if conflict := _conflict(meter, other):
             raise InputError(f"{name} and {other_name} {conflict}")
+
+
+def filled(meters: Sequence[MeterFile], count: int, seed: int) -> list[MeterFile]:
+    """Make up the count with demo meters, of other media where there is a choice."""
+    if len(meters) >= count:
+        return list(meters)
+    if meters and meters[0].dialect != dialects.ESMR:
+        raise InputError(f"this takes {count} meters: give each with --meter")
+    media, addresses = {each.meter["medium"] for each in meters}, {each.address for each in meters}
+    spares = [each for each in meterfile.demo_household(seed) if each.address not in addresses]
+    spares.sort(key=lambda each: each.meter["medium"] in media)
+    if meters:
+        spares = [replace(each, p2=meters[0].p2, radio=meters[0].radio) for each in spares]
+    return [*meters, *spares][:count]
 
 
 def _check_count(count: int) -> None:

@@ -11,6 +11,8 @@ from gmeter_host.errors import InputError
 from gmeter_host.mbus import utc
 
 from . import dialects
+from .events import meter_of
+from .household import MAX_METERS
 from .orders import ORDERS
 from .userfile import Table, read_toml
 
@@ -75,12 +77,16 @@ class Wait:
     within_us: int
     repeat: tuple[str, ...]  # Console lines, given meanwhile whenever no FAC is open
     every_us: int
+    meter: int = 1
 
     def __str__(self) -> str:
         details = ", ".join(f"{name} {value}" for name, value in self.fields.items())
-        return f"{self.name} ({details})" if details else self.name
+        whose = f" of meter {self.meter}" if self.meter > 1 else ""
+        return (f"{self.name} ({details})" if details else self.name) + whose
 
     def matches(self, event: dict[str, Any]) -> bool:
+        if (meter_of(event) or self.meter) != self.meter:
+            return False
         return event["event"] == self.name and all(
             re.match(f"(2f)*{re.escape(value)}", str(event.get(name)))  # After any idle fillers
             if name in ("data", "reason")
@@ -99,10 +105,19 @@ class Step:
     after_us: int = 0  # Since the step before
     wait: Wait | None = None  # The trigger, or what is expected
     utc: datetime | None = None  # What the order "time" sets the E-meter's clock to
+    meter: int = 1  # Whom the order is about
+    address_version: int | None = None  # For "select", in place of the meter's own
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        """For the console."""
+        return (self.argument,) * (self.action == "console") + (
+            self.wait.repeat if self.wait else ()
+        )
 
     @classmethod
-    def order(cls, action: str, where: str = "") -> "Step":
-        return cls(0, "e_meter", action, where)
+    def order(cls, action: str, where: str = "", meter: int = 1) -> "Step":
+        return cls(0, "e_meter", action, where, meter=meter)
 
 
 @dataclass(frozen=True)
@@ -117,8 +132,24 @@ class Scenario:
     needs_p1: bool = False
 
     @property
+    def meters(self) -> int:
+        """How many it needs."""
+        numbers = [step.meter for step in self.steps]
+        numbers += [addressee(line) for step in self.steps for line in step.lines]
+        return max(numbers, default=1)
+
+    @property
     def duration_us(self) -> int:
         return round(self.hours * 3.6e9)
+
+
+def addressee(line: str) -> int:
+    """Return which meter a console line is for."""
+    return int(prefix[1]) if (prefix := re.match(r"\s*@([1-4])\s", line)) else 1
+
+
+def for_meter(number: int, line: str) -> str:
+    return line if number == 1 else f"@{number} {line}"
 
 
 def shipped() -> list[str]:
@@ -167,13 +198,15 @@ def _step(table: Table, directory: Path, previous_us: int) -> Step:
     is_update = table.get("e_meter") == "update"
     options = [field.name for field in fields(UpdateOrder)] if is_update else []
     options += ["utc"] * (table.get("e_meter") == "time")
-    table.allow_only(("at", "after", "on", *_ACTIONS, *_WAIT_OPTIONS, *options))
+    options += ["address_version"] * (table.get("e_meter") == "select")
+    table.allow_only(("at", "after", "on", "meter", *_ACTIONS, *_WAIT_OPTIONS, *options))
     at_us = _time_us(table, "at") if "at" in table else previous_us
-    wait = _wait(table)
+    meter = table.integer("meter", 1, MAX_METERS) if "meter" in table else 1
+    wait = _wait(table, meter)
     actions = [action for action in _ACTIONS if action in table]
     match actions:
         case ["console"]:
-            argument = _console_line(table, "console")
+            argument = _console_line(table, "console", meter)
         case ["e_meter"]:
             argument = table.choice("e_meter", ORDERS)
         case ["power_cut"] if table.get("power_cut") is True:
@@ -191,15 +224,18 @@ def _step(table: Table, directory: Path, previous_us: int) -> Step:
         time = utc.parse(str(table.get("utc"))) or table.fail(
             "utc", 'a time such as "2026-03-29T00:50:00Z"'
         )
-    return Step(at_us, actions[0], argument, table.where, update, after_us, wait, time)
+    version = table.integer("address_version", 0, 255) if "address_version" in table else None
+    rest = update, after_us, wait, time, meter, version
+    return Step(at_us, actions[0], argument, table.where, *rest)
 
 
-def _console_line(table: Table, name: str) -> str:
+def _console_line(table: Table, name: str, meter: int) -> str:
     allowed = "a console line in quotes, of at most 1024 ASCII characters"
-    return table.text(name, r"[ -~\t]{1,1024}", allowed).replace("\t", " ")
+    line = table.text(name, r"[ -~\t]{1,1024}", allowed).replace("\t", " ")
+    return line if line.lstrip().startswith("@") else for_meter(meter, line)
 
 
-def _wait(table: Table) -> Wait | None:
+def _wait(table: Table, meter: int) -> Wait | None:
     given = [name for name in ("on", "pause", *_EXPECTATIONS) if name in table]
     if len(given) > 1:
         raise InputError(f"{table.where}{' and '.join(given)} each need a step of their own")
@@ -229,10 +265,10 @@ def _wait(table: Table) -> Wait | None:
         Table({"repeat": each}, table.where)
         for each in (lines if isinstance(lines, list) else [lines])
     ]
-    repeat = tuple(_console_line(each, "repeat") for each in tables)
+    repeat = tuple(_console_line(each, "repeat", meter) for each in tables)
     # By default there is time for an hourly frame, whenever the wait begins.
     within_us = _time_us(table, "within" if name else key, default="1h 15m")
-    return Wait(name, values, within_us, repeat, every_us)
+    return Wait(name, values, within_us, repeat, every_us, meter)
 
 
 def _value(pattern: Table, name: str, kind: type | tuple[str, ...]) -> object:

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,15 @@ from .emeter.orders import KEY_RECORD
 from .vendor import Vendor
 
 
+@dataclass
+class _Account:
+    """What the central system holds on one meter."""
+
+    address: mbus.Address
+    head_end: HeadEnd
+    fuak: bytes | None
+
+
 class Central:
     def __init__(
         self,
@@ -29,47 +39,54 @@ class Central:
         ask_mpy: Callable[[], int] | None = None,
     ) -> None:
         """`ask_mpy` tells what a simulated meter's interpreter loads. A board has none."""
-        self._meter, self.start, self._keys = meter, start, keys
+        self.start, self._keys = start, keys
         self._vendor, self._ask_mpy = vendor, ask_mpy
-        self._head_end = HeadEnd(
-            meter.address, meter.default_key, (meter.installed or {}).get("kcc", 0)
-        )
-        self._fuak = meter.key("firmware_auth")
+        self._accounts: list[_Account] = []
+        self.add(meter)
         # Sending the same one again keeps images valid, whether it arrives or not.
         self.keeps_fuak = ask_mpy is None
         self.user_keys: list[bytes] = []
 
+    def add(self, meter: MeterFile) -> None:
+        head_end = HeadEnd(meter.address, meter.default_key, (meter.installed or {}).get("kcc", 0))
+        self._accounts.append(_Account(meter.address, head_end, meter.key("firmware_auth")))
+
     def order(self, step: Step, at_us: int) -> dict[str, Any]:
         """Return the request as an E-meter program gets it."""
         now, fields = self.start + timedelta(microseconds=at_us), dict[str, Any]()
+        if step.meter > len(self._accounts):
+            raise UnsupportedError(
+                f"an order about meter {step.meter} needs its file, with --meter"
+            )
+        meter = self._accounts[step.meter - 1]
         match step.argument:
             case "user-key":
                 self.user_keys.append(key := self._keys.randbytes(mbus.KEY_LEN))
-                record = self._head_end.wrap_user_key(key, now).record
+                record = meter.head_end.wrap_user_key(key, now).record
                 fields = {"key": key.hex(), "wrapped": record.removeprefix(KEY_RECORD).hex()}
             case "fuak":
-                if not (self._fuak and self.keeps_fuak):
-                    self._fuak = self._keys.randbytes(mbus.KEY_LEN)
-                record = self._head_end.wrap_fuak(self._fuak, now).record
+                if not (meter.fuak and self.keeps_fuak):
+                    meter.fuak = self._keys.randbytes(mbus.KEY_LEN)
+                record = meter.head_end.wrap_fuak(meter.fuak, now).record
                 fields = {"wrapped": record.removeprefix(KEY_RECORD).hex()}
             case "time":
                 fields = {"utc": (step.utc or now).isoformat().replace("+00:00", "Z")}
             case "update":
                 activate = step.update.activation == "command"
-                fields = {"image": self._image(step.update).hex(), "activate": activate}
-        address = self._meter.address.short_id.hex()
+                fields = {"image": self._image(step.update, meter).hex(), "activate": activate}
+        version = meter.address.version if step.address_version is None else step.address_version
         return {
             "op": "order",
             "at_us": at_us,
             "action": step.argument,
-            "address": address,
+            "address": replace(meter.address, version=version).short_id.hex(),
             **fields,
         }
 
-    def _image(self, order: UpdateOrder) -> bytes:
+    def _image(self, order: UpdateOrder, meter: _Account) -> bytes:
         if isinstance(order.image, Path):
             return bytes(image_files.read(order.image))
-        if not (self._vendor and self._fuak):
+        if not (self._vendor and meter.fuak):
             raise UnsupportedError(
                 "an image needs --signing-key, and firmware_auth in the meter file"
             )
@@ -79,7 +96,7 @@ class Central:
         if isinstance(order.activation, int):
             activate_at = self.start + timedelta(microseconds=order.activation)
         mpy = self._ask_mpy() if self._ask_mpy else 0
-        return self._vendor.image(order, self._meter.address, self._fuak, activate_at, mpy)
+        return self._vendor.image(order, meter.address, meter.fuak, activate_at, mpy)
 
 
 def facts(step: Step) -> Event:
@@ -87,6 +104,8 @@ def facts(step: Step) -> Event:
     update, fields = step.update, dict[str, Any](is_direct=True)
     if step.utc:
         fields["utc"] = step.utc.isoformat()
+    if step.address_version is not None:
+        fields["version"] = step.address_version
     if step.argument == "update":
         fields |= {
             "activate": update.activation == "command",

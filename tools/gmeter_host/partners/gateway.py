@@ -1,7 +1,7 @@
 """An OMS gateway. It can speak only in the window after one of the meter's frames."""
 
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -35,8 +35,6 @@ _Job = Generator[_Ask, mbus.Received | None, None]
 
 class Gateway(VirtualPartner):
     name = "gateway"
-    installation = ("select",)
-    rejected = 0
 
     def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
         super().__init__(simulator, meter, start, seed)
@@ -49,14 +47,27 @@ class Gateway(VirtualPartner):
         self._answer = b""
         self._is_selected = self._is_confirmed = False
         self._access = seed % 256
-        self._fcb = self._counter = self._read = 0
+        self._fcb = self._counter = self._read = self._rejected = 0
         self._reading = self._profile = "none"
+        self._channels = [self]  # One for each meter
 
-    def summary(self) -> dict[str, str]:
+    def add(self, meter: MeterFile) -> None:
+        super().add(meter)
+        self._channels.append(Gateway(self.simulator, meter, self._start, self._access))
+        self.user_keys.append(meter.default_key)
+
+    @property
+    def rejected(self) -> int:
+        return sum(each._rejected for each in self._channels)
+
+    def summary(self, meter: MeterFile) -> dict[str, str]:
+        return self._channels[self.meters.index(meter)]._summary()
+
+    def _summary(self) -> dict[str, str]:
         counter = f", counter {self._counter}" if self._counter else ""
         return {
             "Frames read": str(self._read),
-            "Frames rejected": str(self.rejected),
+            "Frames rejected": str(self._rejected),
             "Installed": "yes" if self._is_confirmed else "no",
             "Encrypted": f"yes, mode {self._mode}{counter}",
             "Last reading": self._reading,
@@ -65,23 +76,27 @@ class Gateway(VirtualPartner):
         }
 
     def order(self, step: Step) -> None:
+        channel = self._channels[step.meter - 1]
         if step.argument == "select":
-            self._is_selected = True
+            channel._is_selected = True
         else:
-            self._queue.append(step.argument)
+            channel._queue.append(step.argument)
 
     def serve(self, end_us: int, *, ahead: bool) -> Generator[Happening, None, bool]:
         frame = self.simulator.run(max(end_us - self.simulator.now_us, 0), ahead=ahead)
         yield from self.simulator.take_events()
-        if frame is None:
-            return False
+        if frame:
+            yield from self._channels[(frame.meter or 1) - 1]._answer_to(frame)
+        return frame is not None
+
+    def _answer_to(self, frame: Frame) -> Iterator[Turn]:
         try:
             link, received, text = self._hear(frame)
         except mbus.MBusError as error:
-            self.rejected += 1
+            self._rejected += 1
             text = f"a frame that the gateway rejects: {error}"
             yield Turn(frame.start_us, text, frame, is_error=True)
-            return True
+            return
         self._read += 1
         yield Turn(frame.start_us, text, frame)
         flags = link.ell.cc if link.ell else received.header.configuration >> 8 if received else 0
@@ -91,7 +106,6 @@ class Gateway(VirtualPartner):
                 mbus.add_format_a(telegram), REPLY_DELAY_US, PARTNER_LEVEL_DBM
             )
             yield Turn(burst.start_us, ask.text, reply=burst)
-        return True
 
     def _hear(self, frame: Frame) -> tuple[mbus.WirelessFrame, mbus.Received | None, str]:
         if frame.fault:

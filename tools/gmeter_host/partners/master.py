@@ -30,7 +30,6 @@ class _NoAnswerError(Exception):
 
 class Master(VirtualPartner):
     name = "master"
-    installation = ("select", "user-key")
     rejected = 0
 
     def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
@@ -44,7 +43,7 @@ class Master(VirtualPartner):
         self._not_before: datetime | None = None  # Mode 4: an answer's time must be after it.
         self._access = self._read = self._status = 0
 
-    def summary(self) -> dict[str, str]:
+    def summary(self, meter: MeterFile) -> dict[str, str]:
         return {
             "Frames read": str(self._read),
             "Frames rejected": str(self.rejected),

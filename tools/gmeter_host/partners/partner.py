@@ -1,12 +1,13 @@
 """What a bench needs of the meter's other side, and what that side reports."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import ClassVar, Protocol
 
 from gmeter_host.files import orders
+from gmeter_host.files.dialects import ESMR
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Step
@@ -57,14 +58,26 @@ class VirtualPartner(ABC):
     """A `Partner` that is also the other end of a simulated meter's radio or wire."""
 
     name: ClassVar[str]
-    installation: tuple[str, ...]  # The orders that `install = true` stands for
     is_attended = True
+    fade_db = 0  # By this much the meters' frames reach it more weakly.
 
     def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
         self.simulator = simulator
         self.orders = orders.of(meter.dialect)
         self.user_keys: list[bytes] = []  # Those that open the run's frames
+        self.meters = [meter]
         self._meter, self._start = meter, start
+
+    def add(self, meter: MeterFile) -> None:
+        """Serve one more of the simulator's meters."""
+        self.meters.append(meter)
+
+    def installation(self) -> Iterator[Step]:
+        """Yield the orders that `install = true` stands for."""
+        for number, meter in enumerate(self.meters, 1):
+            yield Step.order("select", meter=number)
+            if "user-key" in self.orders and not (meter.user_key and meter.dialect == ESMR):
+                yield Step.order("user-key", meter=number)
 
     @abstractmethod
     def order(self, step: Step) -> Event | None: ...
@@ -85,5 +98,5 @@ class VirtualPartner(ABC):
         """How many of the meter's frames it could not take."""
 
     @abstractmethod
-    def summary(self) -> dict[str, str]:
-        """Return what it knows by now, as rows for people."""
+    def summary(self, meter: MeterFile) -> dict[str, str]:
+        """Return what it knows of the meter by now, as rows for people."""

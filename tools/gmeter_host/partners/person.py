@@ -21,7 +21,10 @@ class Person:
     def order(self, step: Step) -> None:
         if step.utc:
             raise UnsupportedError("setting the E-meter's clock to the second takes --e-meter")
-        self.ask(ORDERS[step.argument].by_hand)
+        if step.address_version is not None:
+            raise UnsupportedError("selecting another address than the meter's takes --e-meter")
+        whose = f" (meter {step.meter})" if step.meter > 1 else ""
+        self.ask(ORDERS[step.argument].by_hand + whose)
 
     def ask(self, request: str) -> None:
         self._say(f"Please {request}, then press Enter.")

@@ -1,5 +1,6 @@
 """The user's E-meter program as a partner: beside a board, or with a simulated meter's frames."""
 
+from collections import Counter
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import replace
@@ -82,23 +83,21 @@ class Program:
 
 class ProgramPartner(VirtualPartner):
     name = "E-meter"
-    installation = ("select", "user-key")
     rejected = 0  # It does not say.
 
     def __init__(
         self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int, process: Process
     ) -> None:
-        if meter.installed:
-            raise InputError(
-                "an E-meter program starts with no meter bound:"
-                " leave [installed] and the user key out of the meter file"
-            )
-        super().__init__(simulator, meter, start, seed)
+        super().__init__(simulator, _new(meter), start, seed)
         self.central = orders = central.for_simulation(simulator, meter, start, seed)
         self.program = Program(process, orders, lambda: simulator.now_us)
         self.user_keys = orders.user_keys
         self._process = process
-        self._given = self._replies = 0
+        self._given, self._replies = Counter[int](), Counter[int]()  # For each meter
+
+    def add(self, meter: MeterFile) -> None:
+        super().add(_new(meter))
+        self.central.add(meter)
 
     def order(self, step: Step) -> Event:
         return self.program.order(step)
@@ -106,9 +105,13 @@ class ProgramPartner(VirtualPartner):
     def read_p1(self) -> str:
         return self.program.read_p1()
 
-    def summary(self) -> dict[str, str]:
-        name = self.program.name or "has no name"
-        return {"Program": name, "Frames given": str(self._given), "Replies": str(self._replies)}
+    def summary(self, meter: MeterFile) -> dict[str, str]:
+        number = self.meters.index(meter) + 1
+        return {
+            "Program": self.program.name or "has no name",
+            "Frames given": str(self._given[number]),
+            "Replies": str(self._replies[number]),
+        }
 
     def serve(self, end_us: int, *, ahead: bool) -> Generator[Happening, None, bool]:
         simulator = self.simulator
@@ -121,28 +124,35 @@ class ProgramPartner(VirtualPartner):
             return True
         event = frame.event()
         yield Turn(frame.start_us, logtext.frame(event) if frame.mode == "T" else "", frame)
-        del event["event"]
-        self._given += 1
+        request = {name: event[name] for name in ("start_us", "end_us", "mode", "frame")}
+        level_dbm = frame.level_dbm - self.fade_db
+        note = {"at_us": simulator.now_us} | ({"meter": frame.meter} if frame.meter else {})
+        self._given[frame.meter or 1] += 1
         try:
-            reply = self._process.ask({"op": "frame", **event, "rssi_dbm": frame.level_dbm})
+            reply = self._process.ask({"op": "frame", **request, "rssi_dbm": level_dbm})
         except UnsupportedError:
-            yield {"event": "unsupported", "at_us": simulator.now_us}
+            yield {"event": "unsupported", **note}
             raise
         if reply:
-            self._replies += 1
+            self._replies[frame.meter or 1] += 1
             if not _has_window(frame):
-                yield {"event": "unasked", "at_us": simulator.now_us}
+                yield {"event": "unasked", **note}
             elif reply["delay_us"] not in _SURELY_HEARD_US:  # Or the trace would show only silence.
-                yield {
-                    "event": "mistimed",
-                    "at_us": simulator.now_us,
-                    "delay_us": reply["delay_us"],
-                }
+                yield {"event": "mistimed", **note, "delay_us": reply["delay_us"]}
             burst = simulator.send(
                 bytes.fromhex(reply["frame"]), reply["delay_us"], PARTNER_LEVEL_DBM
             )
             yield Turn(burst.start_us, logtext.frame(reply | {"mode": "T"}), reply=burst)
         return True
+
+
+def _new(meter: MeterFile) -> MeterFile:
+    if meter.installed:
+        raise InputError(
+            "an E-meter program starts with no meter bound:"
+            " leave [installed] and the user key out of the meter file"
+        )
+    return meter
 
 
 def _has_window(frame: Frame) -> bool:

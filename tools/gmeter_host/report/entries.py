@@ -8,13 +8,14 @@ from datetime import datetime
 from gmeter_host import mbus
 from gmeter_host.escaping import printable
 from gmeter_host.files import logtext
-from gmeter_host.files.events import Event
+from gmeter_host.files.events import Event, meter_of
+from gmeter_host.files.household import MAX_METERS
 
 from . import wording
 
 _MAX_US = 100 * 366 * 86_400 * 10**6  # Within what a JavaScript number holds exactly.
 _FOLLOWS = {"sent": "tx", "command": "rx", "dropped": "rx"}
-_ENDS_A_FAC = {"boot": "restart", "power-cut": "power cut", "factory-reset": "factory reset"}
+_ENDS_A_FAC = {"boot": "restart", "factory-reset": "factory reset"}
 _TROUBLE = ("dropped", "error", "fault", "skipped", "stopped")
 
 
@@ -27,6 +28,7 @@ class Entry:
     kind: str
     text: str = ""
     problem: str = ""
+    meter: int = 1
     end_us: int = 0
     mode: str = ""
     frame: bytes = b""
@@ -51,6 +53,7 @@ class Fac:
 class Trace:
     start: datetime
     equipment_id: str
+    meters: list[str] = field(default_factory=list)  # Their identifiers, if there are several
     firmware: list[str] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
     facs: list[Fac] = field(default_factory=list)
@@ -58,16 +61,23 @@ class Trace:
 
 def read(events: Sequence[Event]) -> Trace:
     start, *rest = events
-    reader = _Reader(Trace(datetime.fromisoformat(start["utc"]), printable(start["equipment_id"])))
+    trace = Trace(datetime.fromisoformat(start["utc"]), printable(start["equipment_id"]))
+    readers = [_Reader(trace, number) for number in range(1, MAX_METERS + 1)]
     for event in rest:
-        if event["event"] != "end":
-            reader.take(event)
-    return reader.trace
+        if event["event"] == "meters":
+            trace.meters = [printable(each["equipment_id"]) for each in event["meters"]]
+        elif event["event"] != "end":
+            readers[(meter_of(event) or 1) - 1].take(event)
+        for reader in readers if event["event"] == "power-cut" else ():
+            reader.close_fac("power cut")
+    return trace
 
 
 class _Reader:
-    def __init__(self, trace: Trace) -> None:
-        self.trace = trace
+    """It takes one meter's events."""
+
+    def __init__(self, trace: Trace, meter: int) -> None:
+        self.trace, self._meter = trace, meter
         self._now_us = 0
         self._fac: Fac | None = None
         self._last_tx: int | None = None
@@ -84,11 +94,12 @@ class _Reader:
         elif name == "fac" and event["open"]:
             self._open_fac()
         elif name == "fac":
-            self._close_fac(printable(event.get("reason", "")) or "closed")
+            self.close_fac(printable(event.get("reason", "")) or "closed")
         else:
             self._event(name, event)
 
     def _add(self, entry: Entry) -> None:
+        entry.meter = self._meter
         if self._fac:
             self._fac.last = len(self.trace.entries)
         self.trace.entries.append(entry)
@@ -121,16 +132,16 @@ class _Reader:
         if name == "boot" and version and [version] != self.trace.firmware[-1:]:
             self.trace.firmware.append(version)
         if name in _ENDS_A_FAC:
-            self._close_fac(_ENDS_A_FAC[name])
+            self.close_fac(_ENDS_A_FAC[name])
 
     def _open_fac(self) -> None:
         """The meter logs this after the first command, but the FAC starts with its offer."""
-        self._close_fac("its end is not in the trace")
+        self.close_fac("its end is not in the trace")
         if self._last_tx is not None:
             self._fac = Fac(self._last_tx, len(self.trace.entries) - 1)
             self.trace.facs.append(self._fac)
 
-    def _close_fac(self, ending: str) -> None:
+    def close_fac(self, ending: str) -> None:
         if self._fac:
             self._fac.ending = ending
             self._fac = None

@@ -36,8 +36,14 @@ def build(trace: Trace, decoder: Decoder, secrecy: Secrecy) -> str:
         "startMs": trace.start.timestamp() * 1000,
         "entries": rows,
         "facs": [{"first": f.first, "last": f.last, "ending": f.ending} for f in trace.facs],
-        "index": series.index(trace.entries),
-        "status": series.status(trace.entries),
+        "meters": [
+            {
+                "name": name,
+                "index": series.index(trace.entries, number),
+                "status": series.status(trace.entries, number),
+            }
+            for number, name in enumerate(trace.meters or [trace.equipment_id], 1)
+        ],
     }
     packed = {"overview": _pack(overview, secrecy), "batchLength": _BATCH_LEN, "batches": batches}
     return json.dumps(packed, indent=0)
@@ -45,6 +51,7 @@ def build(trace: Trace, decoder: Decoder, secrecy: Secrecy) -> str:
 
 def _row(entry: Entry, annotation: Annotation | None) -> dict[str, Any]:
     row = {"us": entry.at_us, "source": entry.source, "kind": entry.kind, "text": entry.text}
+    row["meter"] = entry.meter
     if annotation:
         row |= {"message": annotation.message, "airUs": entry.end_us - entry.at_us}
     if problem := entry.problem or (annotation and annotation.damage):
@@ -54,13 +61,13 @@ def _row(entry: Entry, annotation: Annotation | None) -> dict[str, Any]:
 
 def _mark_routine(entries: Sequence[Entry], rows: list[dict[str, Any]]) -> None:
     """Mark what may be folded away: 5-minute frames, blocks, and answers that say nothing new."""
-    last_answer = None
+    last_answers: dict[int, bytes | None] = {}
     for entry, row in zip(entries, rows):
         is_routine = entry.kind == "five-minute" or wording.is_block(entry.plaintext)
         if entry.source == "tx" and not is_routine:
             answer = entry.plaintext if entry.kind in ("response", "ack") else None
-            is_routine = answer is not None and answer == last_answer
-            last_answer = answer
+            is_routine = answer is not None and answer == last_answers.get(entry.meter)
+            last_answers[entry.meter] = answer
         if is_routine and "problem" not in row:
             row["routine"] = True
 

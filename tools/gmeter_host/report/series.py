@@ -8,16 +8,16 @@ from gmeter_host import mbus
 from .entries import Entry
 
 
-def index(entries: Sequence[Entry]) -> dict[str, Any]:
+def index(entries: Sequence[Entry], meter: int) -> dict[str, Any]:
     """Each point is an entry's place and its value. The unit is that of the first reading."""
     points: list[tuple[int, str]] = []
     unit = newest = None
     for place, entry in enumerate(entries):
         report = entry.report
-        if report is None or report.value is None or report.time is None:
+        if entry.meter != meter or report is None or report.value is None or report.time is None:
             continue
-        # A profile goes out minutes after its last hour, and would draw a step backwards.
-        is_stale = report.profile and newest and report.time <= newest
+        # An hourly value goes out minutes after its hour, and would draw a step backwards.
+        is_stale = entry.mode == "T" and newest and report.time <= newest
         unit = unit or report.unit
         if report.unit == unit and not is_stale:
             newest = report.time
@@ -25,13 +25,13 @@ def index(entries: Sequence[Entry]) -> dict[str, Any]:
     return {"unit": "m³" if unit == "m3" else unit, "points": points}
 
 
-def status(entries: Sequence[Entry]) -> dict[str, Any]:
+def status(entries: Sequence[Entry], meter: int) -> dict[str, Any]:
     """A span runs from the first entry that has a bit set to the first that has it clear."""
     spans: dict[str, list[list[int | None]]] = {}
     reports: list[int] = []
     previous: list[str] = []
     for place, entry in enumerate(entries):
-        if entry.report is None or entry.report.status is None:
+        if entry.meter != meter or entry.report is None or entry.report.status is None:
             continue
         reports.append(place)
         current = mbus.status_names(entry.report.status)

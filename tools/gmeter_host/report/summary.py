@@ -35,6 +35,8 @@ def facts(trace: Trace) -> str:
         "Frames": f"{counts['tx']:,} sent, {counts['rx']:,} heard",
         "FACs": f"{len(trace.facs):,}",
     }
+    if len(trace.meters) > 1:
+        rows |= {f"Meter {number}": name for number, name in enumerate(trace.meters, 1)}
     return _terms(rows)
 
 

@@ -1,6 +1,7 @@
 """A run on the bench, for people: a line for each thing that happens, and then a summary."""
 
 import time
+from collections import Counter
 from datetime import datetime, timedelta
 
 from rich.console import Console
@@ -8,7 +9,8 @@ from rich.text import Text
 
 from gmeter_host.bench.simulation import Simulation
 from gmeter_host.files import logtext
-from gmeter_host.files.scenario import Step
+from gmeter_host.files.events import meter_of
+from gmeter_host.files.scenario import Step, addressee
 from gmeter_host.partners.emeter import Heard, Kind
 from gmeter_host.partners.partner import Exchange, Happening, Turn, VirtualPartner
 
@@ -31,6 +33,17 @@ def _describe(heard: Heard) -> str:
     return f"{_NAMES[heard.kind]}: {said}" if said else _NAMES[heard.kind]
 
 
+def _subject(item: Happening | Step, latest: int) -> int:
+    """Return 0 for what concerns the whole board."""
+    if isinstance(item, Step):
+        if item.action == "console":
+            return addressee(item.argument)
+        return 0 if item.action in ("pause", "power_cut") else item.meter
+    if isinstance(item, dict):
+        return meter_of(item) or 0
+    return (item.frame.meter or 1) if item.frame else latest
+
+
 def show(run: Simulation, start: datetime) -> None:
     began_s, timeline = time.monotonic(), _Timeline(start, run.rig.partner)
     for happening in run.happenings:
@@ -47,9 +60,11 @@ class _Timeline:
         self._console = Console(highlight=False)
         self._start = start
         self._day = ""
-        self._unlisted = 0
+        self._unlisted = Counter[int]()  # For each meter
+        self._number = 1  # The meter that the latest happening was about
 
     def show(self, item: Happening | Step) -> None:
+        self._number = _subject(item, self._number)
         if isinstance(item, Exchange):
             self._exchange(item)
         elif isinstance(item, Turn):
@@ -73,7 +88,8 @@ class _Timeline:
         elif item["event"] == "update" and item["error"]:
             self._line(item["at_us"], "meter", f"update error {item['error']}: {item['reason']}")
         elif item["event"] == "boot":
-            text = f"boots {item['version']} as {item['meter']}; its clock reads {item['clock']}"
+            name = item.get("identity", item["meter"])
+            text = f"boots {item['version']} as {name}; its clock reads {item['clock']}"
             self._line(item["at_us"], "meter", text)
         elif item["event"] == "clock-lost":
             self._line(item["at_us"], "meter", f"has lost the time: {item['reason']}")
@@ -82,15 +98,22 @@ class _Timeline:
 
     def summarise(self, duration_us: int, elapsed_s: float) -> None:
         rows = {"Simulated": f"{round(duration_us / 3.6e9, 2):g} hours in {elapsed_s:.1f} s"}
-        rows |= self._partner.summary()
         self._print(Text(f"\nSummary, as the {self._partner.name} saw it", "bold"))
+        self._table(rows)
+        for number, meter in enumerate(self._partner.meters, 1):
+            if len(self._partner.meters) > 1:
+                title = f"Meter {number}: {meter.meter['medium']}, {meter.address}"
+                self._print(Text(f"\n{title}", "bold"))
+            self._table(self._partner.summary(meter))
+
+    def _table(self, rows: dict[str, str]) -> None:
         for name, value in rows.items():
             self._print(Text(f"  {name:17}{value}"))
 
     def _exchange(self, exchange: Exchange) -> None:
         heard, frame = exchange.heard, exchange.frame
         if heard.kind is Kind.FIVE_MINUTE and not heard.happenings:
-            self._unlisted += 1
+            self._unlisted[self._number] += 1
             return
         if exchange.block and not heard.happenings:
             self._progress(frame.start_us, *exchange.block)
@@ -98,8 +121,7 @@ class _Timeline:
         notes = [] if heard.counter is None else [f"counter {heard.counter}"]
         if heard.kind in (Kind.HOURLY, Kind.DAILY) and heard.header:
             notes.append("FAC offered" if heard.header.offers_window else "no window")
-            notes.append(f"after {self._unlisted} 5-minute frames")
-            self._unlisted = 0
+            notes.append(f"after {self._unlisted.pop(self._number, 0)} 5-minute frames")
         style = "red" if heard.kind is None else "yellow" if heard.kind is Kind.PUSH else ""
         self._line(frame.start_us, "meter", _describe(heard), ", ".join(notes), style)
         for happening in heard.happenings:
@@ -121,11 +143,12 @@ class _Timeline:
             self._day = day
             self._print(Text(f"\n{day} (UTC)", "bold"))
         tail = (f"  [{note}]" if note else "", "dim")
-        self._print(
-            Text.assemble(
-                (clock, "dim"), (f"  {who:9}", _STYLES.get(who, "green")), (text, style), tail
-            )
+        is_one_of_many = len(self._partner.meters) > 1 and self._number
+        column = (
+            f"  @{self._number}" if is_one_of_many else "    " * (len(self._partner.meters) > 1)
         )
+        speaker = (f"{column}  {who:9}", _STYLES.get(who, "green"))
+        self._print(Text.assemble((clock, "dim"), speaker, (text, style), tail))
 
     def _print(self, text: Text) -> None:
         self._console.print(text, soft_wrap=True)

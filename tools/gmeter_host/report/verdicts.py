@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gmeter_host.check.history import History
 from gmeter_host.check.judge import findings, scenario_marks, span_us
+from gmeter_host.check.meters import histories
 from gmeter_host.check.verdict import Outcome, Verdict, tally
 from gmeter_host.escaping import printable
 from gmeter_host.files.events import Event
@@ -52,7 +52,7 @@ def print_table(verdicts: Sequence[Verdict], events: Sequence[Event]) -> None:
 
 def listing(events: Sequence[Event]) -> Iterator[str]:
     """From a run with the virtual E-meter: each scenario's time, and the checks that it is for."""
-    found, marks = findings(History(events)), list(scenario_marks(events))
+    found, marks = findings(histories(events)), list(scenario_marks(events))
     spans = [(mark["at_us"], (end or mark)["at_us"]) for mark, end in marks]
     places = {
         check.name: {
@@ -65,12 +65,18 @@ def listing(events: Sequence[Event]) -> Iterator[str]:
         if each.right
     }
     common = [name for name, at in places.items() if not at or 1 < len(at) > len(marks) / 2]
-    for place, ((mark, _), (start_us, end_us)) in enumerate(zip(marks, spans)):
-        yield printable(f"{mark['name']}: {mark['description']} ({_duration(end_us - start_us)})")
+    for place, line in enumerate(times(events)):
+        yield line
         if own := [name for name, at in places.items() if place in at and name not in common]:
             yield f"    {', '.join(own)}"
     yield f"All the time: {', '.join(common)}"
     yield f"On a board this takes about {_duration(spans[-1][1])}, and the head-end's time."
+
+
+def times(events: Sequence[Event]) -> Iterator[str]:
+    for mark, end in scenario_marks(events):
+        duration = _duration((end or mark)["at_us"] - mark["at_us"])
+        yield printable(f"{mark['name']}: {mark['description']} ({duration})")
 
 
 def _duration(time_us: int) -> str:

@@ -229,7 +229,7 @@ def bench_for(lab, simulator=None):
     bench = SimulatedRig(EMeterPartner(simulator or lab.simulator, updatable(), START, 1))
     lab.console("button")
     list(bench.play(scenario.load("quiet"), 3 * HOUR * 10**6))
-    assert bench.partner.e_meter.summary.key_in_use
+    assert bench.partner.channels.first.summary.key_in_use
     return bench
 
 
@@ -254,7 +254,7 @@ def test_a_changed_build_is_sent_over_each_chip_and_shows_on_the_air(
     lab = boot(updatable(), radio=radio)
     lossy = Lossy(lab.simulator)
     bench = bench_for(lab, lossy if is_lossy else None)
-    progress = bench.partner.e_meter.queue_update(make_image(files, arch), activate=True)
+    progress = bench.partner.channels.first.queue_update(make_image(files, arch), activate=True)
     list(exchanges(bench, lambda: progress.finished))
 
     assert progress.succeeded, progress.failure
@@ -268,11 +268,11 @@ def test_a_changed_build_is_sent_over_each_chip_and_shows_on_the_air(
 @pytest.mark.parametrize("blocks_sent", [0, 4, 9], ids=["before", "during", "after"])
 def test_7_3_14_update_completes_after_an_e_meter_reboot(boot, blocks_sent):
     bench = bench_for(boot(updatable()))
-    progress = bench.partner.e_meter.queue_update(make_image(size=1500), activate=True)
+    progress = bench.partner.channels.first.queue_update(make_image(size=1500), activate=True)
     for _ in exchanges(bench, lambda: False):
         if progress.state is State.DATA_RECEIVE and progress.blocks_sent == blocks_sent:
             break
-    bench.partner.e_meter.reboot()
+    bench.partner.channels.first.reboot()
     said = [
         exchange.heard.reply_text or "" for exchange in exchanges(bench, lambda: progress.finished)
     ]

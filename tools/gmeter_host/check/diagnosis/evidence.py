@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from gmeter_host import mbus
-from gmeter_host.check.history import History, Window
+from gmeter_host.check.history import History
+from gmeter_host.check.window import Window
 from gmeter_host.mbus import update
 from gmeter_host.mbus.mode9 import TAG_LEN
 

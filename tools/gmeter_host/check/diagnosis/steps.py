@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from gmeter_host import mbus
-from gmeter_host.check.history import History, Window
+from gmeter_host.check.history import History
+from gmeter_host.check.meters import of_the_first
+from gmeter_host.check.window import Window
 from gmeter_host.files.events import Event
 
 from . import evidence
@@ -55,6 +57,7 @@ class Diagnosis:
 
 
 def diagnose(events: Sequence[Event]) -> Diagnosis:
+    events = of_the_first(events)
     resets = [index for index, event in enumerate(events) if event["event"] == "factory-reset"]
     if resets:  # First contact begins again.
         events = [events[0], *_of_kind(events[: resets[-1]], "setting"), *events[resets[-1] :]]

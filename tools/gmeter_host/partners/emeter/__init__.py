@@ -1,4 +1,4 @@
-"""A virtual ESMR 5 electricity meter and head-end, for one gas meter.
+"""A virtual ESMR 5 electricity meter and head-end.
 
 There is no I/O and no clock here: frames and their times go in, replies come out.
 """

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import Any
 
 from gmeter_host import mbus
 
@@ -218,7 +219,7 @@ class _TrustsPlainText(EMeter):
     def hear(self, mode: str, frame: bytes, start_us: int, end_us: int, rssi_dbm: int) -> Heard:
         heard = super().hear(mode, frame, start_us, end_us, rssi_dbm)
         if heard.rejection and heard.header and heard.counter is None:
-            self.summary.record(mbus.parse_report(receive(mode, frame).payload))
+            self.summary.record(mbus.parse_report(receive(mode, frame).payload), None)
         return heard
 
 
@@ -314,6 +315,23 @@ class _RefusesLeaps(EMeter):
         return super()._read(telegram)
 
 
+@_defect("counter-back")
+class _RefusesEarlierCounters(EMeter):
+    def _read(self, telegram: mbus.Telegram) -> mbus.Report:
+        header = telegram.header
+        if not header.ell and 0 < (header.counter or 0) < self._keyring._last_counter:
+            raise mbus.MalformedError("the counter is too low")
+        return super()._read(telegram)
+
+
+@_defect("record-order")
+class _ReadsByPosition(EMeter):
+    def _read(self, telegram: mbus.Telegram) -> mbus.Report:
+        report = super()._read(telegram)
+        is_unusual = not telegram.header.ell and self._keyring.open(telegram).data[0] != 0x4C
+        return replace(report, value=None) if is_unusual else report
+
+
 @_defect("reboot")
 class _LosesKey(EMeter):
     def reboot(self) -> None:
@@ -346,3 +364,45 @@ def _in_p1_text(name: str, spoil: Callable[[str], str]) -> None:
 
 _in_p1_text("p1-readable", lambda text: text.replace("virtual", "Virtual"))
 _in_p1_text("p1-summer-time", lambda text: p1.with_crc(re.sub(r"S\)", "W)", text[:-6])))
+
+
+@_defect("all-bound")
+class _HasThreeChannels(EMeter):
+    def select(self, meter: mbus.Address) -> None:
+        super().select(meter)
+        if self in self.channels[3:]:
+            self._reply = lambda *heard: (None, None)  # type: ignore[method-assign]
+
+
+@_defect("keys-apart")
+class _SealsWithTheFirstKey(EMeter):
+    def _frame(self, header: mbus.Header, command: Command) -> bytes:
+        own = self._keyring._key
+        if self._keyring.has_key:
+            self._keyring._key = self.channels[0]._keyring._key
+        frame, self._keyring._key = super()._frame(header, command), own
+        return frame
+
+
+@_defect("counters-apart")
+class _HasOneCounter(EMeter):
+    def _frame(self, header: mbus.Header, command: Command) -> bytes:
+        self._keyring._last_counter = max(each._keyring._last_counter for each in self.channels)
+        return super()._frame(header, command)
+
+
+@_defect("overlapping-facs")
+class _ServesOneAtATime(EMeter):
+    def _reply(self, heard: mbus.Header, *rest: Any) -> tuple[bytes, str] | tuple[None, None]:
+        facs = [each._dialogue._fac for each in self.channels if each is not self]
+        is_busy = any(fac and not fac.ended and not fac.is_over(rest[1]) for fac in facs)
+        return (None, None) if is_busy and heard.c == mbus.SND_NR else super()._reply(heard, *rest)
+
+
+@_defect("p1-channels")
+class _SwapsTwoChannels(EMeter):
+    def _p1_channel(self) -> p1.Channel | None:
+        channel = super()._p1_channel()
+        if channel and self in self.channels[1:2]:  # Water gets the reading of gas.
+            return replace(channel, reading=self.channels[0].summary.reading)
+        return channel

@@ -50,11 +50,11 @@ class Summary:
     facs_opened: int = 0  # Those in which the gas meter answered.
     security_events: int = 0
 
-    def record(self, report: mbus.Report) -> None:
+    def record(self, report: mbus.Report, kind: Kind | None) -> None:
         if report.time and report.value is not None:
             newest = self.reading and self.reading.time
-            # A profile lags the 5-minute values, which are always current.
-            if not (newest and report.profile and report.time < newest):
+            # An hourly value lags the 5-minute values, which are always current.
+            if kind is Kind.FIVE_MINUTE or not (newest and report.time < newest):
                 self.reading = report
         if report.status is not None:
             self.status = report.status

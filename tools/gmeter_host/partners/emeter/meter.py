@@ -1,4 +1,4 @@
-"""The E-meter: reads one gas meter's frames, and queues the jobs they call for."""
+"""One channel of the E-meter: it reads a gas meter's frames, and queues the jobs they call for."""
 
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -53,9 +53,10 @@ class EMeter:
         self.address = _ADDRESS
         self.summary = Summary()
         self.update: UpdateProgress | None = None  # Of the update queued last.
+        self.channels = [self]  # All of the same E-meter, which share its P1 port
         self._block_number, self._block_bits = block_number, block_bits
         self._start = start.astimezone(UTC)
-        self._selected: mbus.Address | None = None
+        self.selected: mbus.Address | None = None
         self._confirmed = False  # We have sent CNF_IR.
         self._happenings: list[str] = []
         self._note = self._happenings.append
@@ -74,9 +75,9 @@ class EMeter:
 
     def select(self, meter: mbus.Address) -> None:
         """Register the gas meter, as an installer or the head-end does (§9.5)."""
-        if self._selected not in (None, meter):
-            raise ValueError(f"{self._selected} is already selected")
-        self._selected = meter
+        if self.selected not in (None, meter):
+            raise ValueError(f"{self.selected} is already selected")
+        self.selected = meter
 
     def recall_binding(self, meter: mbus.Address, own_id: str) -> None:
         """Be the E-meter that the gas meter has long been bound to."""
@@ -125,7 +126,7 @@ class EMeter:
         try:
             telegram = receive(mode, frame)
             header = telegram.header
-            if header.sender == self._selected:
+            if header.sender == self.selected:
                 report = self._read(telegram)
                 kind = classify(mode, header, report)
             else:
@@ -135,7 +136,7 @@ class EMeter:
         if header and header.c == mbus.SND_IR:  # Its header is all that binding needs (§6.5.2).
             kind, rejection = Kind.INSTALLATION_REQUEST, None
 
-        if header and header.sender == self._selected:
+        if header and header.sender == self.selected:
             self._follow(header, kind, report, start_us)
             if mode == "T":
                 reply, reply_text = self._reply(header, report, start_us, end_us, rssi_dbm)
@@ -158,13 +159,13 @@ class EMeter:
 
     def p1_telegram(self, at_us: int) -> str:
         """Return what the P1 port sends at that time."""
-        return p1.telegram(self.time_at(at_us), self._p1_channel())
+        return p1.telegram(self.time_at(at_us), [each._p1_channel() for each in self.channels])
 
     def _p1_channel(self) -> p1.Channel | None:
-        if self._selected is None:
+        if self.selected is None:
             return None
         summary = self.summary
-        return p1.Channel(self._selected.device_type, summary.equipment_id, summary.reading)
+        return p1.Channel(self.selected.device_type, summary.equipment_id, summary.reading)
 
     def _queue_once(self, job: Job) -> None:
         if self._jobs.get(job.priority) is None:
@@ -224,7 +225,7 @@ class EMeter:
             if offset_s is not None and self._jobs.get(Priority.TIME) is None:
                 self._note(f"The gas meter's clock is off by about {offset_s:+.0f} s")
                 self.queue_time_set()
-        self.summary.record(report)
+        self.summary.record(report, kind)
 
     def _on_status(self, status: int, *, is_current: bool) -> None:
         """An answer waits for its slot, so it may lack a bit that a push has told us of since."""

@@ -4,11 +4,13 @@ import json
 import sys
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from gmeter_host import mbus
 from gmeter_host.errors import InputError
 
+from .channels import Channels
 from .headend import WrappedFuak, WrappedUserKey
 from .meter import EMeter
 
@@ -16,19 +18,24 @@ KEY_RECORD = bytes.fromhex("0D FD 19 1E")  # Table 44. The E-meter puts it befor
 _UNSUPPORTED = {"unsupported": True}
 
 
-def carry_out(e_meter: EMeter, order: dict[str, Any], **plan: Any) -> bool:
-    """Return whether the action is known. `plan` has more options for an update."""
+def carry_out(channels: Channels, order: dict[str, Any], **plan: Any) -> bool:
+    """Return whether it can be done. `plan` has more options for an update."""
     record = KEY_RECORD + bytes.fromhex(order.get("wrapped", ""))
+    address = order.get("address") and mbus.Address.from_short_id(bytes.fromhex(order["address"]))
+    e_meter = channels.of(address) if address else channels.first
     match order["action"]:
+        case "select" if address:
+            return channels.select(address) is not None
         case "select":
-            e_meter.select(mbus.Address.from_short_id(bytes.fromhex(order["address"])))
+            raise KeyError("address")
         case "user-key":
             e_meter.queue_user_key(WrappedUserKey(record, bytes.fromhex(order["key"])))
         case "fuak":
             e_meter.queue_fuak(WrappedFuak(record))
         case "time":
-            e_meter.set_clock(order["at_us"], datetime.fromisoformat(order["utc"]))
-            e_meter.queue_time_set()
+            for each in channels:
+                each.set_clock(order["at_us"], datetime.fromisoformat(order["utc"]))
+                each.queue_time_set()
         case "versions":
             e_meter.queue_version_read()
         case "request":
@@ -38,7 +45,8 @@ def carry_out(e_meter: EMeter, order: dict[str, Any], **plan: Any) -> bool:
         case "cancel-update":
             e_meter.queue_update_cancel()
         case "reboot":
-            e_meter.reboot()
+            for each in channels:
+                each.reboot()
         case _:
             return False
     return True
@@ -53,7 +61,7 @@ def serve(make: Callable[[datetime], EMeter]) -> None:
         try:
             request = json.loads(line)
             if request["op"] == "start":
-                e_meter = make(datetime.fromisoformat(request["utc"]))
+                e_meter = Channels(partial(make, datetime.fromisoformat(request["utc"])))
                 reply = {"name": "gmeter's virtual E-meter"}
             elif e_meter:
                 reply = _answer(e_meter, request)
@@ -67,15 +75,16 @@ def serve(make: Callable[[datetime], EMeter]) -> None:
         print(json.dumps(reply), flush=True)
 
 
-def _answer(e_meter: EMeter, request: dict[str, Any]) -> dict[str, Any]:
+def _answer(channels: Channels, request: dict[str, Any]) -> dict[str, Any]:
     match request["op"]:
         case "frame":
             frame = bytes.fromhex(request["frame"])
             times = request["start_us"], request["end_us"]
-            reply = e_meter.hear(request["mode"], frame, *times, request["rssi_dbm"]).reply
-            return {"frame": reply.hex(), "delay_us": e_meter.reply_delay_us} if reply else {}
+            reply = channels.hear(request["mode"], frame, *times, request["rssi_dbm"]).reply
+            delay_us = channels.first.reply_delay_us
+            return {"frame": reply.hex(), "delay_us": delay_us} if reply else {}
         case "order":
-            return {} if carry_out(e_meter, request) else _UNSUPPORTED
+            return {} if carry_out(channels, request) else _UNSUPPORTED
         case "p1":
-            return {"p1": e_meter.p1_telegram(request["at_us"])}
+            return {"p1": channels.first.p1_telegram(request["at_us"])}
     return _UNSUPPORTED

@@ -1,5 +1,6 @@
-"""The E-meter's P1 output: a DSMR 5 telegram with one M-Bus channel, and no electricity."""
+"""The E-meter's P1 output: a DSMR 5 telegram with its M-Bus channels, and no electricity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -14,13 +15,16 @@ class Channel:
     reading: mbus.Report | None
 
 
-def telegram(now: datetime, channel: Channel | None) -> str:
+def telegram(now: datetime, channels: Sequence[Channel | None]) -> str:
     lines = ["/GMT5 virtual E-meter", "", "1-3:0.2.8(50)", f"0-0:1.0.0({_local(now)})"]
-    if channel:
+    for n, channel in enumerate(channels, 1):
+        if channel is None:
+            continue
         identifier = (channel.equipment_id or "").encode("latin-1").hex().upper()
-        lines += [f"0-1:24.1.0({channel.device_type:03})", f"0-1:96.1.0({identifier})"]
+        lines += [f"0-{n}:24.1.0({channel.device_type:03})", f"0-{n}:96.1.0({identifier})"]
         if (reading := channel.reading) and reading.time:
-            lines.append(f"0-1:24.2.1({_local(reading.time)})({reading.value:09f}*{reading.unit})")
+            amount = f"{reading.value:09f}*{reading.unit}"
+            lines.append(f"0-{n}:24.2.1({_local(reading.time)})({amount})")
     return with_crc("\r\n".join([*lines, "!"]))
 
 

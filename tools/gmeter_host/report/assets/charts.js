@@ -4,6 +4,8 @@ const INDEX_TOP = 10;
 const INDEX_BOTTOM = 150;
 const STATUS_TOP = INDEX_BOTTOM + 20;
 
+const charted = () => trace.meters[byId("chart-meter").value - 1];
+
 function chartPeriod() {
   if (byId("chart-range").value === "day") return [chosenDayMs(), chosenDayMs() + DAY_MS];
   const fromMs = entries.reduce((least, entry) => Math.min(least, entry.ms), trace.startMs);
@@ -34,13 +36,13 @@ function indexProbe(points, x, y) {
     const { entry, text, value } = points.reduce((a, b) => (distance(b) < distance(a) ? b : a));
     fill(dot, { cx: x(entry.ms), cy: y(value), r: 3.5 }, []);
     link.setAttribute("href", hrefOf(entry));
-    replace(byId("chart-readout"), `${text} ${trace.index.unit}, sent ${stampText(entry.ms)}`);
+    replace(byId("chart-readout"), `${text} ${charted().index.unit}, sent ${stampText(entry.ms)}`);
   };
   return link;
 }
 
 function indexLine(x, isShown) {
-  const points = trace.index.points
+  const points = charted().index.points
     .map(([place, text]) => ({ entry: entries[place], text, value: Number(text) }))
     .filter((point) => isShown(point.entry));
   if (!points.length) return [rowLabel("No readings", INDEX_BOTTOM / 2)];
@@ -51,7 +53,7 @@ function indexLine(x, isShown) {
   return [
     ...ticks.flatMap((tick) => [
       svg("line", { class: "grid", x1: PLOT.left, x2: PLOT.right, y1: y(tick), y2: y(tick) }),
-      rowLabel(`${tick} ${trace.index.unit}`, y(tick)),
+      rowLabel(`${tick} ${charted().index.unit}`, y(tick)),
     ]),
     svg("path", { class: "index", d: `M${corners[0]}L${corners.join(" ")}` }),
     indexProbe(points, x, y),
@@ -60,12 +62,12 @@ function indexLine(x, isShown) {
 
 function statusRows(x, fromMs, toMs, isShown) {
   const rowY = (row) => STATUS_TOP + (row + 0.5) * LANE_HEIGHT;
-  const reports = trace.status.reports.map((place) => entries[place]).filter(isShown);
+  const reports = charted().status.reports.map((place) => entries[place]).filter(isShown);
   const reportMarks = reports.map((entry) => {
     const tip = `${stampText(entry.ms)} ${contentOf(entry)}`;
     return bar("event", x(entry.ms), x(entry.ms), rowY(0), tip, hrefOf(entry));
   });
-  const bitRows = trace.status.bits.flatMap(([bit, spans], place) => [
+  const bitRows = charted().status.bits.flatMap(([bit, spans], place) => [
     rowLabel(bit, rowY(place + 1)),
     ...spans.flatMap(([first, last]) => {
       const [set, clear] = [entries[first], entries[last]];
@@ -82,7 +84,7 @@ function drawCharts() {
   const [fromMs, toMs] = chartPeriod();
   const x = timeScale(fromMs, toMs);
   const isShown = (entry) => entry.ms >= fromMs && entry.ms <= toMs;
-  const bottom = STATUS_TOP + (trace.status.bits.length + 1) * LANE_HEIGHT;
+  const bottom = STATUS_TOP + (charted().status.bits.length + 1) * LANE_HEIGHT;
   const parts = [
     timeAxis(fromMs, toMs, bottom),
     ...indexLine(x, isShown),

@@ -15,6 +15,8 @@ const TX_LANES = new Map([
 
 const days = new Map(); // Entries, by the midnight before them.
 const chosenDayMs = () => Number(byId("day-choice").value);
+const isChosen = (entry) => ["", `${entry.meter}`].includes(byId("day-meter").value);
+const chosenEntries = () => days.get(chosenDayMs()).filter(isChosen);
 const laneY = (lane) => (LANES.indexOf(lane) + 0.5) * LANE_HEIGHT;
 
 function laneOf(entry) {
@@ -37,7 +39,7 @@ function marks(dayEntries, x) {
   }
   const problemsLast = [...drawn.values()].sort((a, b) => !!a.problem - !!b.problem);
   return problemsLast.map((entry) => {
-    const tip = `${timeText(entry.ms)} ${titleOf(entry)} ${contentOf(entry)}`;
+    const tip = `${timeText(entry.ms)} ${senderOf(entry)}: ${titleOf(entry)} ${contentOf(entry)}`;
     const href = isFrame(entry) && hrefOf(entry);
     return bar(styleOf(entry), x(entry.ms), x(entry.ms), laneY(laneOf(entry)), tip, href);
   });
@@ -46,7 +48,7 @@ function marks(dayEntries, x) {
 function facBars(dayMs, x) {
   return trace.facs.flatMap((fac, place) => {
     const [fromMs, toMs] = [entries[fac.first].ms, entries[fac.last].ms];
-    if (toMs < dayMs || fromMs >= dayMs + DAY_MS) return [];
+    if (toMs < dayMs || fromMs >= dayMs + DAY_MS || !isChosen(entries[fac.first])) return [];
     const tip = `FAC ${place + 1}, ${timeText(fromMs)} to ${timeText(toMs)}`;
     return bar("fac", x(fromMs), x(toMs), laneY("FAC"), tip, `#fac-${place + 1}`);
   });
@@ -60,7 +62,7 @@ function drawLanes() {
     timeAxis(dayMs, dayMs + DAY_MS, bottom),
     ...LANES.map((lane) => rowLabel(lane, laneY(lane))),
     ...facBars(dayMs, x),
-    ...marks(days.get(dayMs), x),
+    ...marks(chosenEntries(), x),
   ];
   replace(byId("day-lanes"), figure(bottom + 22, `Traffic on ${dateText(dayMs)}`, parts));
 }
@@ -71,14 +73,14 @@ function logRow(entry) {
     "tr",
     {},
     html("td", { class: "time" }, exactTimeText(entry.ms)),
-    html("td", { class: entry.source }, SENDERS[entry.source]),
+    html("td", { class: entry.source }, senderOf(entry)),
     html("td", {}, title),
     html("td", entry.problem ? { class: "problem" } : {}, contentOf(entry)),
   );
 }
 
 function drawLog() {
-  const all = byId("day-log").open ? days.get(chosenDayMs()) : [];
+  const all = byId("day-log").open ? chosenEntries() : [];
   const listed = byId("day-routine").checked ? all : all.filter((entry) => !entry.routine);
   replace(byId("day-rows"), listed.map(logRow));
 }
@@ -106,6 +108,7 @@ function setUpDays(onChange) {
     drawLog();
     onChange();
   };
+  setUpMeterChoice("day-meter", () => show(0));
   choice.onchange = () => show(0);
   byId("day-previous").onclick = () => show(-1);
   byId("day-next").onclick = () => show(1);

@@ -52,7 +52,8 @@ function sequence(members, ending) {
     if (entry.routine && runs.at(-1)?.[0].routine) runs.at(-1).push(entry);
     else runs.push([entry]);
   }
-  const parties = ["tx", "rx"].map((side) => html("b", { class: side }, SENDERS[side]));
+  const sides = Object.entries({ tx: meterOf(members[0]), rx: SENDERS.rx });
+  const parties = sides.map(([side, name]) => html("b", { class: side }, name));
   return html(
     "div",
     { class: "sequence" },
@@ -70,14 +71,15 @@ function purposeOf(members) {
 }
 
 function facPanel(fac, place) {
-  const members = entries.slice(fac.first, fac.last + 1);
+  const { meter } = entries[fac.first];
+  const members = entries.slice(fac.first, fac.last + 1).filter((entry) => entry.meter === meter);
   const seconds = Math.round((members.at(-1).ms - members[0].ms) / 1000);
   const frames = count(members.filter(isFrame).length, "frame");
   const problems = members.filter((entry) => entry.problem).length;
   const summary = html(
     "summary",
     {},
-    html("b", {}, `FAC ${place + 1}`),
+    html("b", {}, `FAC ${place + 1}${hasSeveral ? `, meter ${meter}` : ""}`),
     html("span", { class: "time" }, stampText(members[0].ms)),
     html("span", { class: "purpose" }, purposeOf(members)),
     problems && html("span", { class: "problem" }, count(problems, "problem")),

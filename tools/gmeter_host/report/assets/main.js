@@ -4,6 +4,7 @@ if (entries.length) {
   byId("notice").remove();
   for (const section of document.querySelectorAll("section")) section.hidden = false;
   byId("chart-range").onchange = drawCharts;
+  setUpMeterChoice("chart-meter", drawCharts);
   setUpDays(drawCharts);
   setUpFacs();
   await setUpFrames();

@@ -23,6 +23,9 @@ async function detailsOf(entry) {
 }
 
 const SENDERS = { tx: "Meter", rx: "E-meter", event: "Log" };
+const hasSeveral = trace.meters.length > 1;
+const meterOf = (entry) => (hasSeveral ? `Meter ${entry.meter}` : "Meter");
+const senderOf = (entry) => (entry.source === "tx" ? meterOf(entry) : SENDERS[entry.source]);
 const isFrame = (entry) => entry.source !== "event";
 const hrefOf = (entry) => `#frame-${entry.place}`;
 const titleOf = (entry) => entry.message ?? entry.kind;
@@ -30,7 +33,8 @@ const styleOf = (entry) => (entry.problem ? "problem" : entry.source);
 
 function contentOf(entry) {
   const namesItsKind = entry.source === "tx" && !["response", "ack"].includes(entry.kind);
-  return [namesItsKind && entry.kind, entry.text, entry.problem].filter(Boolean).join(" · ");
+  const whose = hasSeveral && entry.source !== "tx" && `@${entry.meter}`;
+  return [whose, namesItsKind && entry.kind, entry.text, entry.problem].filter(Boolean).join(" · ");
 }
 
 function neighbour(entry, step) {
@@ -44,4 +48,12 @@ function replyDelayText(entry) {
   const before = entry.source === "rx" && neighbour(entry, -1);
   if (before?.source !== "tx") return "";
   return `${((entry.us - before.us - before.airUs) / 1000).toFixed(2)} ms`;
+}
+
+/** Fill a list with the meters. It stays hidden if there is only one. */
+function setUpMeterChoice(id, onChange) {
+  const option = ({ name }, place) => html("option", { value: place + 1 }, `Meter ${place + 1}: ${name}`);
+  byId(id).append(...trace.meters.map(option));
+  byId(id).hidden = !hasSeveral;
+  byId(id).onchange = onChange;
 }
