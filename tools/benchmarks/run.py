@@ -1,6 +1,7 @@
 """`make bench`: the figures in docs/figures.md. MICROPYTHON can name another interpreter."""
 
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -140,6 +141,20 @@ def memory() -> None:
         )
 
 
+def household() -> None:
+    peaks = {}
+    for count in (2, 4):
+        with tempfile.TemporaryDirectory() as directory:
+            recording = tape.record_household(Path(directory), _MICROPYTHON, count, 30_000)
+            peaks[count] = max(recording.replay(512)) / 1024
+            least_kib = 2 * math.ceil(peaks[count] / 2)
+            while not recording.fits(least_kib):
+                least_kib += 2
+        figure = f"{peaks[count]:.0f} KiB in their updates, which run in {least_kib} KiB"
+        _report(f"Live heap of {count} meters, {64 if recording.is_64_bit else 32} bits", figure)
+    _report("  for each further meter", f"{(peaks[4] - peaks[2]) / 2:.1f} KiB")
+
+
 def growth() -> None:
     for name, (time_ratio, memory_ratio) in scaling.ratios(_MICROPYTHON):
         figure = f"{time_ratio:.1f} x the time" + (
@@ -152,7 +167,8 @@ if __name__ == "__main__":
     if not _MICROPYTHON.is_micropython:
         sys.exit("The benchmarks need MicroPython.")
     parts = {
-        part.__name__: part for part in (codecs, simulation, drivers, transfer, memory, growth)
+        part.__name__: part
+        for part in (codecs, simulation, drivers, transfer, memory, household, growth)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -113,6 +113,3 @@ class SharedLoop(Loop):
 
     def _restart(self) -> None:
         self._device.restart(self._uptime.now_us())
-        self._list_running()
-        if not self._device.error:
-            self._device.settle(self._uptime.now_us())

@@ -21,50 +21,53 @@ class Member(Device):
         self.home = home
         self.error: str | None = None  # Why it has stopped, if it has
         self._shared = shared
-        super().__init__(shared.dialect, *self._read_files(), shared.port, shared.hardware)
-
-    def boot(self, now_us: int, **cause: str) -> None:
-        """Go on from the stored state. If that cannot be used, only this meter stops."""
-        clock = self._shared.clock
-        try:
-            saved = store.load(self.home + "state")
-            utc_s = clock.time_of(self.home, saved, now_us) if saved else self._shared.start_s
-            self.start(now_us, utc_s)
-        except store.StateError as error:
-            self.error = f"{error}. Meter {self.number} has stopped, so as not to reuse a counter"
-            self._log("stopped", error=self.error, advice=self.advice)
-            clock.note_saved(self.home)
-            return
-        own = self.meter.state.clock
-        self._log(
-            "boot",
-            version=self._config.version,
-            identity=self._config.identity,
-            radio=self._config.radio_name,
-            clock=utc.to_iso(own.utc_s(now_us)),
-            **cause,
-        )
-        if own.is_lost:
-            self._log(
-                "clock-lost", reason="the power has failed, so the clock is behind until it is set"
-            )
-
-    def restart(self, now_us: int) -> None:
-        """As a meter that is alone does after an update, but the board runs on."""
-        self._config, self._slots = self._read_files()
-        self.boot(now_us, cause="update")
+        slots = VersionSlots(home, shared.version)
+        config = Config(files.read_json(home + "meter.json"), shared.radio_name, slots.version)
+        super().__init__(shared.dialect, config, slots, shared.port, shared.hardware)
 
     @property
     def advice(self) -> str:
         return f"`@{self.number} factory-reset` starts it anew, unbound and without a user key"
 
+    def boot(self, now_us: int) -> None:
+        """Go on from the stored state. If that cannot be used, only this meter stops."""
+        try:
+            self.start(now_us, self._utc_s(now_us))
+        except store.StateError as error:
+            self.error = f"{error}. Meter {self.number} has stopped, so as not to reuse a counter"
+            self._log("stopped", error=self.error, advice=self.advice)
+            self._shared.clock.note_saved(self.home)
+            return
+        self._log_boot(now_us)
+        if self.meter.state.clock.is_lost:
+            reason = "the power has failed, so the clock is behind until it is set"
+            self._log("clock-lost", reason=reason)
+
+    def restart(self, now_us: int) -> None:
+        """After an update all but its state is made anew, while the board runs on."""
+        self._slots = slots = VersionSlots(self.home, self._shared.version)
+        self._config.version = slots.version
+        self._run(self.meter.state, now_us)
+        self._log_boot(now_us, cause="update")
+        self.settle(now_us)
+
     def deadline_us(self, now_us: int) -> int:
         return self._shared.next_turn(now_us)[0]
 
-    def _read_files(self) -> tuple[Config, VersionSlots]:
-        slots = VersionSlots(self.home, self._shared.version)
-        meter_file = files.read_json(self.home + "meter.json")
-        return Config(meter_file, self._shared.radio_name, slots.version), slots
+    def _utc_s(self, now_us: int) -> int:
+        saved, shared = store.load(self.home + "state"), self._shared
+        return shared.clock.time_of(self.home, saved, now_us) if saved else shared.start_s
+
+    def _log_boot(self, now_us: int, **cause: str) -> None:
+        config = self._config
+        self._log(
+            "boot",
+            version=config.version,
+            identity=config.identity,
+            radio=config.radio_name,
+            clock=utc.to_iso(self.meter.state.clock.utc_s(now_us)),
+            **cause,
+        )
 
     def _run(self, state: "State", now_us: int) -> None:
         super()._run(state, now_us)

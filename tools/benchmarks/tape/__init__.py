@@ -15,10 +15,13 @@ from gmeter_host import resources
 from gmeter_host.bench.simulated import SimulatedRig
 from gmeter_host.delivery import compiler
 from gmeter_host.files import meterfile
+from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Scenario, Step, UpdateOrder
+from gmeter_host.mbus import utc
 from gmeter_host.partners.emeter import EMeter
 from gmeter_host.partners.esmr import EMeterPartner
 from gmeter_host.partners.vendor import Vendor
+from gmeter_host.sim import flashdir
 from gmeter_host.sim.interpreter import Interpreter
 from gmeter_host.sim.simulator import DEFAULT_START, simulate
 
@@ -47,6 +50,13 @@ class Tape:
         """What just fits in 96 KiB on 32 bits just fits in 137 KiB on 64."""
         return 137 if self.is_64_bit else 96
 
+    def fits(self, heap_kib: int) -> bool:
+        try:
+            self.replay(heap_kib)
+        except OutOfMemoryError:
+            return False
+        return True
+
     def replay(self, heap_kib: int) -> list[int]:
         """Return the most live heap between each frame and the one before, in bytes."""
         flash = self.directory / "flash"
@@ -74,26 +84,48 @@ def _ignore(happening: object) -> None:
     pass
 
 
+def demo_meters(count: int) -> list[MeterFile]:
+    """Those after the first are heat meters, which take the most heap with their two registers."""
+    meters = [meterfile.demo(number) for number in range(1, count + 1)]
+    for at, meter in enumerate(meters[1:], 1):
+        heat = {"medium": "heat", "cold_index": "0", "cold_flow": "household"}
+        serial = {"equipment_id": f"GMETR00{at:08}26", "id": f"{at:08}"}
+        meters[at] = replace(meter, meter=meter.meter | heat | serial)
+    return meters
+
+
 def record(
     directory: Path,
     micropython: Interpreter,
     scenario: Scenario,
     *,
+    count: int = 1,
     p2: dict[str, str] | None = None,
     start: datetime = DEFAULT_START,
     e_meter: type[EMeter] = EMeter,
     watch: Callable[[object], None] = _ignore,
 ) -> Tape:
     """The scenario must have no console lines, which a tape does not hold."""
-    meter = Vendor(1).equip(meterfile.demo(1), scenario)
-    meter = replace(meter, p2=meter.p2 | (p2 or {}))
+    meter, *others = meters = [
+        Vendor(1).equip(replace(each, p2=each.p2 | (p2 or {})), scenario)
+        for each in demo_meters(count)
+    ]
     (directory / "tapes").mkdir()
     prelude = f"import sys; sys.path.append({str(_HERE)!r}); import record\n"
     prelude += f"end = record.start(server, {str(directory / 'tapes')!r})"
     with simulate(
-        meter, micropython, seed=1, start=start, radio="sx1276", prelude=prelude, flush_log=False
+        meter,
+        micropython,
+        seed=1,
+        start=start,
+        radio="sx1276",
+        others=others,
+        prelude=prelude,
+        flush_log=False,
     ) as simulator:
         bench = SimulatedRig(EMeterPartner(simulator, meter, start, 1, e_meter))
+        for other in others:
+            bench.partner.add(other)
         for happening in bench.play(scenario, round(scenario.hours * 3.6e9)):
             watch(happening)
         boots, frames = simulator.execute("result = end()")
@@ -103,16 +135,37 @@ def record(
     files = compiler.compile_firmware(arch, ["sx1276"])
     files["replay.mpy"] = compiler.compile_source((_HERE / "replay.py").read_text(), "replay", arch)
     files["main.py"] = (resources.FIRMWARE / "main.py").read_bytes()
-    files["board.py"], files["meter.json"] = _BOARD.encode(), meter.to_json().encode()
+    files["board.py"] = _BOARD.encode()
+    (directory / "flashed").mkdir()
+    flashdir.install(directory / "flashed", meters, utc.seconds_since_2000(start))
     compiler.write(files, directory / "flashed")
     return Tape(directory, micropython, boots, frames, maxsize > 2**32)
+
+
+def _key_changes(count: int) -> list[Step]:
+    return [
+        Step((1 + 2 * hour) * _HALF_HOUR_US, "e_meter", "user-key", "", meter=number)
+        for hour in range(16)
+        for number in range(1, count + 1)
+    ]
+
+
+def record_household(directory: Path, micropython: Interpreter, count: int, size: int) -> Tape:
+    """Each meter gets its keys likewise, and then an image. All are activated in one second."""
+    update = UpdateOrder(size=size, activation=35 * _HALF_HOUR_US)
+    steps = _key_changes(count) + [
+        Step(33 * _HALF_HOUR_US, "e_meter", "update", "", update, meter=number)
+        for number in range(1, count + 1)
+    ]
+    scenario = Scenario("", 17.6, installs=True, steps=tuple(steps))
+    return record(directory, micropython, scenario, count=count, p2={"fac_credits": "unlimited"})
 
 
 def record_update(
     directory: Path, micropython: Interpreter, watch: Callable[[object], None] = _ignore
 ) -> Tape:
     """A meter gets as many keys as it remembers, one an hour, and then the whole firmware."""
-    steps = [Step((1 + 2 * n) * _HALF_HOUR_US, "e_meter", "user-key", "") for n in range(16)]
+    steps = _key_changes(1)
     steps.append(Step(33 * _HALF_HOUR_US, "e_meter", "update", "", UpdateOrder(image="firmware")))
     scenario = Scenario("", 18, installs=True, steps=tuple(steps))
     return record(directory, micropython, scenario, p2={"fac_credits": "unlimited"}, watch=watch)
