@@ -44,14 +44,14 @@ def write_board_file(path, radio="sx1276", watchdog=True):
 class PtyBoard:
     """`on_burst` gets the board's time and each burst's fields, and may return a reply's."""
 
-    def __init__(self, root, micropython, *, speed=1, radio="sx1276", **options):
+    def __init__(self, root, micropython, *, speed=1, radio="sx1276", heap="2M", **options):
         self.root = root
         self.flash = root / "flash"
         self.flash.mkdir(parents=True)
         self.boots = []  # The cause of each
         self.on_burst = lambda clock, fields: None
         self._command = [sys.executable, "-c", _TAKE_TERMINAL, *micropython.program]
-        self._command += ["-X", "heapsize=2M", "-i", str(_SCRIPT)]
+        self._command += ["-X", f"heapsize={heap}", "-i", str(_SCRIPT)]
         self._options = {"package": str(resources.WORLD_PATH), "seed": 1, "rtc_s": 0} | options
         self._options |= {"speed": speed, "radio": radio}
         self._cable, self._port = os.openpty()
