@@ -44,7 +44,7 @@ def arch(micropython):
 def compiled(arch, tmp_path_factory):
     directory = tmp_path_factory.mktemp("compiled")
     main = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}
-    compiler.write(compiler.compile_firmware(arch, RADIOS) | main, directory)
+    compiler.write(compiler.compile_firmware(arch, RADIOS, for_several=True) | main, directory)
     return directory
 
 

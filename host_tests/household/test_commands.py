@@ -5,9 +5,12 @@ from datetime import UTC, datetime
 
 import pytest
 
+from gmeter_host import resources
+from gmeter_host.delivery import compiler
 from gmeter_host.errors import InputError
 from gmeter_host.files import logtext, trace
 from gmeter_host.hardware.flash import heap_needed
+from helpers.house import neighbour
 from helpers.pty_board import PtyBoard, write_board_file
 from helpers.running import METER_TOML, assert_refused, gmeter, json_lines
 
@@ -81,6 +84,22 @@ def test_the_log_says_whose_an_event_is():
 
     assert logtext.describe(event | {"meter": 2}) == "@2 fac      open: True"
     assert logtext.describe(event) == "fac      open: True"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("dialect", ["oms-b", pytest.param("esmr5", marks=pytest.mark.soak)])
+def test_only_a_board_with_several_meters_gets_the_code_for_that(boot, arch, tmp_path, dialect):
+    alone = compiler.compile_firmware(arch, ["cc1101"], dialect=dialect)
+    several = compiler.compile_firmware(arch, ["cc1101"], dialect=dialect, for_several=True)
+    main = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}
+    compiler.write(several | main, tmp_path)
+    meters = [neighbour(number, dialect=dialect) for number in (1, 2)]
+    lab = boot(meters[0], others=meters[1:], radio="cc1101", firmware=str(tmp_path))
+    lab.console("@2 button")
+
+    assert lab.simulator.run(1_000_000).meter == 2
+    assert len(several) == len(alone) + 2
+    assert b"slot.good" not in b"".join(alone.values())
 
 
 def test_four_meters_leave_a_fifth_of_an_esp32s_heap():

@@ -132,7 +132,7 @@ def record(
         mpy, maxsize = simulator.execute("result = sys.implementation._mpy, sys.maxsize")
 
     arch = compiler.arch_of(mpy) or ""
-    files = compiler.compile_firmware(arch, ["sx1276"])
+    files = compiler.compile_firmware(arch, ["sx1276"], for_several=count > 1)
     files["replay.mpy"] = compiler.compile_source((_HERE / "replay.py").read_text(), "replay", arch)
     files["main.py"] = (resources.FIRMWARE / "main.py").read_bytes()
     files["board.py"] = _BOARD.encode()

@@ -17,6 +17,7 @@ from gmeter_host.files.boards import ARCHITECTURES
 from .linker import link
 
 MPY_VERSION = (6, 3)  # That of MicroPython 1.23 to 1.29
+_HOUSEHOLD = "household.loop.start_several"
 _TABLE = "gmeter/dialects/__init__.py"
 # Release 0.1.0 has no table of dialects: its app.py imports these.
 _FIRST_TABLE = {
@@ -70,12 +71,19 @@ def compile_firmware(
     radios: Collection[str],
     firmware: Path = resources.FIRMWARE,
     dialect: str = dialects.ESMR,
+    *,
+    for_several: bool = False,
 ) -> dict[str, bytes]:
     """Return the content of each file, by names such as "gmeter/app.mpy"."""
     package, table = _package(firmware), _table(firmware)
     classes = table.pop(dialects.family(dialect), ())
     chosen = [f"radio.{name}.Driver" for name in drivers(firmware) if name in radios]
     without = [path for paths in table.values() for path in paths]
+    if not for_several:
+        without += [
+            _HOUSEHOLD,
+            *(f"{path.rsplit('.', 2)[0]}.sharing.Turns" for path in classes[:1]),
+        ]
     return {
         name.removesuffix(".py") + ".mpy": compile_source(text, "gmeter", arch)
         for name, text in link(package, classes, chosen, without).items()

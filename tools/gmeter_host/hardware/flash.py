@@ -72,9 +72,12 @@ def _identity(home):
 """
 
 
-def code_for(board: Board, dialect: str) -> dict[str, bytes]:
+def code_for(board: Board, meters: Sequence[MeterFile]) -> dict[str, bytes]:
+    dialect = meters[0].dialect
     radios = [] if dialect == WIRED else [board.radio]
-    return compiler.compile_firmware(board.arch, radios, dialect=dialect)
+    return compiler.compile_firmware(
+        board.arch, radios, dialect=dialect, for_several=len(meters) > 1
+    )
 
 
 def heap_needed(count: int) -> int:

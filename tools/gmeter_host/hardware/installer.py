@@ -33,10 +33,9 @@ class Installer:
         has_code: bool,
         replaces: bool,
     ) -> None:
-        dialect = meters[0].dialect
-        if dialect == WIRED and not board.has_uart:
+        if meters[0].dialect == WIRED and not board.has_uart:
             raise InputError(f"{board.path}: a {WIRED} meter needs UART in the board file")
-        code = code_for(board, dialect) if has_code else {}  # While the meter still runs
+        code = code_for(board, meters) if has_code else {}  # While the meter still runs
         with repl.interrupted(port_name, board) as session:
             flasher = Flasher(session, board, meters, code)
             self.say(f"{port_name}: {flasher.prepare(replace_identity=replaces)}")

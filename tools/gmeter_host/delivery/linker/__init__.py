@@ -23,7 +23,7 @@ def link(
     """Take and return files by names such as "gmeter/app.py". What nothing leads to is left out.
 
     The firmware starts at `app.start`, and loads the `classes` and one of the `drivers` by paths
-    such as "radio.cc1101.Driver". The classes in `without` are other dialects', and never loaded.
+    such as "radio.cc1101.Driver". What is in `without` is never loaded, such as other dialects.
     """
     units = Program(parse(sources), classes, drivers, without).link()
     files = {f"gmeter/{unit.replace('.', '/')}.py": text for unit, text in units.items()}
