@@ -12,12 +12,13 @@ from datetime import UTC, datetime
 import pytest
 
 from gmeter_host import mbus
+from gmeter_host.delivery import image
 from gmeter_host.files import meterfile, trace
 from gmeter_host.partners.emeter import EMeter, HeadEnd, orders
 from gmeter_host.partners.emeter.channels import Channels
 from helpers.pty_board import PtyBoard, write_board_file
-from helpers.running import GMETER, gmeter
-from helpers.vectors import USER_KEY
+from helpers.running import GMETER, assert_refused, gmeter
+from helpers.vectors import FUAK, USER_KEY
 
 pytestmark = pytest.mark.slow
 
@@ -134,6 +135,33 @@ def test_a_program_works_the_head_end_in_place_of_a_person(installation, meter_p
     assert (outcomes(table)["steps"], "needs --signing-key" in table) == ("not exercised", True)
     assert "press Enter" not in said
     assert order["key"] not in table + said + (at / "t").read_text()
+
+
+def test_a_program_gets_images_that_the_board_takes(installation, meter_path):
+    at, port = installation.at, installation.board.port
+    program = shlex.join([sys.executable, "-c", HEAD_END])
+    command = ["check", "steps.toml", "--port", port, "--meter", meter_path, "--e-meter", program]
+    command += ["--signing-key", "vendor.pem"]
+    wait = 'repeat = "send daily"\nevery = "1s"\nwithin = "60s"\n'
+    (at / "steps.toml").write_text(
+        f'{SCENARIO}[[step]]\ne_meter = "user-key"\n[[step]]\nexpect = "key"\n{wait}'
+        '[[step]]\non = "idle"\ne_meter = "update"\nactivation = "1d"\n'
+        f'[[step]]\nexpect = {{ event = "update", state = "validated" }}\n{wait}'
+    )
+    assert gmeter("image", "keygen", "vendor.pem", cwd=at).returncode == 0
+    assert_refused(gmeter(*command, cwd=at), "vendor.pem", "signing_public")
+    public = image.public_point(image.load_key(at / "vendor.pem")).hex()
+    trust = f'[keys]\nsigning_public = "{public}"\nfirmware_auth = "{FUAK.hex()}"'
+    meter_path.write_text(meter_path.read_text().replace("[keys]", trust))
+    assert gmeter("flash", meter_path, "--board", at / "pc.py", "--port", port).returncode == 0
+    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*GMETER, *command], cwd=at, text=True, **pipes) as process:
+        for line in process.stderr:
+            if line.startswith("{"):
+                orders.carry_out(Channels(lambda: installation.e_meter), json.loads(line))
+        table = process.stdout.read()
+
+    assert [outcomes(table)[name] for name in ("steps", "update-transfer")] == ["pass", "pass"]
 
 
 def outcomes(table):

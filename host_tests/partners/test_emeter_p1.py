@@ -1,9 +1,14 @@
 """The virtual E-meter's P1 output, as dsmr-parser reads it, and what we make of real ones."""
 
 import socket
+import threading
+import time
+from contextlib import suppress
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
+import serial.rfc2217
 from dsmr_parser.parsers import TelegramParser
 from dsmr_parser.telegram_specifications import V5
 
@@ -101,3 +106,32 @@ def test_the_port_may_be_a_url(baud_rate, parity):
             peer.sendall(bytes(byte | parity for byte in b"/ABC"))
 
             assert next(filter(None, iter(read, None))) == "/ABC"
+
+
+@pytest.mark.slow
+def test_p1_is_read_from_a_serial_server_by_rfc_2217():
+    text, far_port = telegram(datetime(2026, 1, 1, tzinfo=UTC)), serial.serial_for_url("loop://")
+    has_opened = threading.Event()
+
+    def serve():
+        with server.accept()[0] as connection:
+            manager = serial.rfc2217.PortManager(
+                far_port, SimpleNamespace(write=connection.sendall)
+            )
+            connection.settimeout(0.02)
+            while not has_opened.is_set():
+                with suppress(TimeoutError):
+                    list(manager.filter(connection.recv(1024)))
+            connection.sendall(text.encode())
+            connection.settimeout(5)
+            connection.recv(1)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        with P1Port(f"rfc2217://127.0.0.1:{server.getsockname()[1]}", 115_200).opened() as read:
+            has_opened.set()
+            got, deadline_s = "", time.monotonic() + 5
+            while got != text and time.monotonic() < deadline_s:
+                got += read()
+
+    assert (got, far_port.baudrate) == (text, 115_200)

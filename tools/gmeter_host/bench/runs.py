@@ -114,6 +114,9 @@ class Runs:
         """The keys for a real meter are real ones."""
         scenarios, time = self._rehearsed(names, has_p1=True), Timebase()
         vendor = Vendor(_SEED, image.load_key(key_path)) if key_path else None
+        trusted = self._meter.key("signing_public")
+        if vendor and image.public_point(vendor.key) != trusted:  # Or the E-meter gets the blame.
+            raise InputError(f"{key_path} is not the key of signing_public in the meter file")
         orders = Central(self._meter, time.start, random.SystemRandom(), vendor)
         for other in self._named[1:]:
             orders.add(other)

@@ -3,6 +3,7 @@
 import pytest
 
 from gmeter_host import mbus
+from gmeter_host.decode import Decoder
 from gmeter_host.delivery import image
 from gmeter_host.mbus import update
 from gmeter_host.mbus.update import State
@@ -59,17 +60,16 @@ def test_version_takes_any_byte_and_seals_for_that_address(boot):
 
 
 @pytest.mark.parametrize(
-    ("line", "start"), [("c-field", "47"), ("c-field 48", "48"), ("ci-field", "44")]
+    ("fault", "fields"), [("c-field", "477a"), ("c-field 48", "487a"), ("ci-field", "4472")]
 )
-def test_a_frame_with_another_c_or_ci_is_authentic(installed, line, start):
-    installed.console(f"fault {line} on five-minute")
+def test_a_frame_with_another_c_or_ci_is_authentic(installed, fault, fields):
+    installed.console(f"fault {fault} on five-minute")
     installed.console("send five-minute")
-    frame = installed.simulator.run(100_000)
-    telegram = mbus.parse_telegram(mbus.strip_frame(frame.mode, frame.data))
+    frame = installed.simulator.run(100_000).data
+    (decoded,) = Decoder([USER_KEY]).decode_line(frame.hex())
 
-    assert f"{telegram.header.c:02X}" == start
-    assert telegram.header.ci == (0x72 if line == "ci-field" else 0x7A)
-    assert telegram.read(USER_KEY)[:2] == bytes.fromhex("4C 13")
+    assert bytes([frame[1], frame[10]]).hex() == fields
+    assert decoded.verified
 
 
 def test_reorder_and_large_reading_give_valid_frames(installed):
