@@ -232,3 +232,23 @@ def test_month_is_small_and_drawn_a_day_at_a_time(show, demo, tmp_path):
     page.click("#chart-range option[value=day]")
     assert "2026-01-31" in page.open_frame(page.all("#day-lanes .mark.tx")[-1])
     assert "Volume" in page.text(".fields")
+
+
+def test_each_of_four_meters_has_its_own_facs_and_index(browser, tmp_path):
+    assert gmeter("sim", "check-9-household", "--report", tmp_path / "r.html").returncode == 0
+    page = Page(browser, tmp_path / "r.html")
+
+    assert "3: GMETR004345678926" in page.text("#provenance")
+    for number, unit in enumerate(("m³", "m³", "GJ", "kWh"), 1):
+        page.click(f"#chart-meter option[value='{number}']")
+        assert unit in page.text("#chart")
+    last = page.all("#fac-list > details")[-1]  # It overlaps those of the other three.
+    last.click()
+    page.wait_for("#fac-list > details:last-child .arrow")
+    assert ", meter 4" in last.text
+    assert "23456.789 kWh" in last.text
+    assert " m3" not in last.text
+    page.click("#day-meter option[value='2']")
+    page.click("#day-log summary")
+    page.wait_for("#day-rows td.tx")
+    assert {cell.text for cell in page.all("#day-rows td.tx")} == {"Meter 2"}

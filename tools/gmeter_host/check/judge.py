@@ -115,7 +115,8 @@ def _verdict(check: Check, found: Findings, causes: Sequence[_Failure]) -> Verdi
     elif troubles:
         outcome, detail = Outcome.NOT_EXERCISED, _hidden_by(_cause_of(check, troubles[0], causes))
     elif found.right:
-        outcome, detail, shown = Outcome.PASS, f"{total} seen", found.right[:1]
+        outcome, detail = Outcome.PASS, f"{total} seen"
+        shown = [min(found.right, key=lambda case: case.meter)]
     else:
         outcome, detail = Outcome.NOT_EXERCISED, f"needs {check.needs}"
     detail = f"{detail}; {found.remark}" if found.remark else detail

@@ -79,6 +79,7 @@ class _Reader:
     def __init__(self, trace: Trace, meter: int) -> None:
         self.trace, self._meter = trace, meter
         self._now_us = 0
+        self._is_forged = False  # The next message, whose reading is then left out of the chart
         self._fac: Fac | None = None
         self._last_tx: int | None = None
         self._awaiting: dict[str, Entry] = {}  # Frames whose log event has yet to come.
@@ -90,7 +91,9 @@ class _Reader:
         if name in ("tx", "rx"):
             self._frame(name, event)
         elif _FOLLOWS.get(name) in self._awaiting:
-            _explain(self._awaiting.pop(_FOLLOWS[name]), name, event)
+            _explain(entry := self._awaiting.pop(_FOLLOWS[name]), name, event)
+            if self._is_forged:
+                entry.report, self._is_forged = None, False
         elif name == "fac" and event["open"]:
             self._open_fac()
         elif name == "fac":
@@ -125,11 +128,19 @@ class _Reader:
             if value is not None
         }
         entry = Entry(self._now_us, "event", name, wording.event(name, details))
+        if name == "p1":
+            entry.text = printable(wording.p1(event["channels"]))
+        self._is_forged |= name == "fault" and event["name"] == "large-reading"
         if name in _TROUBLE or wording.is_refusal(details):
             entry.text, entry.problem = "", entry.text or name
         self._add(entry)
         version = details.get("version")
-        if name == "boot" and version and [version] != self.trace.firmware[-1:]:
+        if (
+            name == "boot"
+            and self._meter == 1
+            and [version] != self.trace.firmware[-1:]
+            and version
+        ):
             self.trace.firmware.append(version)
         if name in _ENDS_A_FAC:
             self.close_fac(_ENDS_A_FAC[name])

@@ -63,7 +63,7 @@ def _mark_routine(entries: Sequence[Entry], rows: list[dict[str, Any]]) -> None:
     """Mark what may be folded away: 5-minute frames, blocks, and answers that say nothing new."""
     last_answers: dict[int, bytes | None] = {}
     for entry, row in zip(entries, rows):
-        is_routine = entry.kind == "five-minute" or wording.is_block(entry.plaintext)
+        is_routine = entry.kind in ("five-minute", "p1") or wording.is_block(entry.plaintext)
         if entry.source == "tx" and not is_routine:
             answer = entry.plaintext if entry.kind in ("response", "ack") else None
             is_routine = answer is not None and answer == last_answers.get(entry.meter)

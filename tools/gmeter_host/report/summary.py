@@ -35,8 +35,6 @@ def facts(trace: Trace) -> str:
         "Frames": f"{counts['tx']:,} sent, {counts['rx']:,} heard",
         "FACs": f"{len(trace.facs):,}",
     }
-    if len(trace.meters) > 1:
-        rows |= {f"Meter {number}": name for number, name in enumerate(trace.meters, 1)}
     return _terms(rows)
 
 
@@ -50,11 +48,14 @@ def provenance(events: Sequence[Event], sha256: str) -> str:
     is_board = any("pc_us" in event for event in events)
     settings = events[0].get("settings", {})
     played = [event["name"] for event in events if event["event"] == "scenario"]
+    roster = next((each["meters"] for each in reversed(events) if each["event"] == "meters"), [])
+    meters = ", ".join(f"{n}: {each['equipment_id']}" for n, each in enumerate(roster, 1))
     recorder = f", from a trace by {bench['gmeter']}" if "gmeter" in bench else ""
     return _terms(
         {
             "E-meter": ", ".join(filter(None, names)) or "not named",
             "Gas meter": "on a board" if is_board or bench.get("rig") == "board" else "simulated",
+            **({"Meters": meters} if meters else {}),
             "Written by": f"gmeter {version('gmeter')}{recorder}",
             "Written on": f"{datetime.now(UTC):%Y-%m-%d}",
             "Settings": ", ".join(f"{name} = {settings[name]}" for name in settings)

@@ -21,6 +21,9 @@ _EVENTS = {
     "clock": "stepped by {step_s} s to {clock}",
     "fault": "{name}",
     "key": "changed: the {kind} key, KCC {kcc}",
+    "level": "the meter is heard at {rssi_dbm} dBm",
+    "order": "{action}",
+    "scenario": "{name}",
     "setting": "{name} = {value}",
     "status": "{bit} is raised",
     "update": "state {state}",
@@ -39,8 +42,14 @@ def event(name: str, details: dict[str, str]) -> str:
     if not is_refusal(details):
         with suppress(KeyError):  # Then all its fields will do.
             return _EVENTS[name].format_map(details)
-    shown = (key for key in details if key not in ("event", "at_us"))
+    shown = (key for key in details if key not in ("event", "at_us", "meter"))
     return ", ".join(f"{key}: {details[key]}" for key in shown)
+
+
+def p1(channels: list[dict[str, str]]) -> str:
+    fields = ("equipment_id", "value", "unit", "time")
+    texts = (" ".join(filter(None, map(each.get, fields))) for each in channels)
+    return "; ".join(filter(None, texts)) or "no meter"
 
 
 def command(kind: str, data: bytes) -> str:

@@ -52,7 +52,7 @@ function sequence(members, ending) {
     if (entry.routine && runs.at(-1)?.[0].routine) runs.at(-1).push(entry);
     else runs.push([entry]);
   }
-  const sides = Object.entries({ tx: meterOf(members[0]), rx: SENDERS.rx });
+  const sides = Object.entries({ tx: senderOf(members[0]), rx: SENDERS.rx });
   const parties = sides.map(([side, name]) => html("b", { class: side }, name));
   return html(
     "div",

@@ -24,8 +24,8 @@ async function detailsOf(entry) {
 
 const SENDERS = { tx: "Meter", rx: "E-meter", event: "Log" };
 const hasSeveral = trace.meters.length > 1;
-const meterOf = (entry) => (hasSeveral ? `Meter ${entry.meter}` : "Meter");
-const senderOf = (entry) => (entry.source === "tx" ? meterOf(entry) : SENDERS[entry.source]);
+const OF_SEVERAL = { tx: "Meter", rx: "E-meter to", event: "Log of" };
+const senderOf = ({ source, meter }) => (hasSeveral ? `${OF_SEVERAL[source]} ${meter}` : SENDERS[source]);
 const isFrame = (entry) => entry.source !== "event";
 const hrefOf = (entry) => `#frame-${entry.place}`;
 const titleOf = (entry) => entry.message ?? entry.kind;
@@ -33,8 +33,7 @@ const styleOf = (entry) => (entry.problem ? "problem" : entry.source);
 
 function contentOf(entry) {
   const namesItsKind = entry.source === "tx" && !["response", "ack"].includes(entry.kind);
-  const whose = hasSeveral && entry.source !== "tx" && `@${entry.meter}`;
-  return [whose, namesItsKind && entry.kind, entry.text, entry.problem].filter(Boolean).join(" · ");
+  return [namesItsKind && entry.kind, entry.text, entry.problem].filter(Boolean).join(" · ");
 }
 
 function neighbour(entry, step) {
