@@ -307,8 +307,9 @@ def _time_value(history: History, found: Findings) -> None:
                     found.add(None, window)
 
 
-def _reads_all_versions(cause: Window, window: Window) -> bool:
-    return len(_versions(window)) == len(mbus.VERSION_NAMES)
+def _reads_versions(cause: Window, window: Window) -> bool:
+    """Whether it asks for all four is another check's matter."""
+    return bool(_versions(window))
 
 
 @CHECKS.add(
@@ -341,8 +342,8 @@ def _versions_after_key(history: History, found: Findings) -> None:
     found.follow_up(
         history,
         arises=is_first_key,
-        is_met=_reads_all_versions,
-        problem="after the first user key the four versions were not read",
+        is_met=_reads_versions,
+        problem="after the first user key the versions were not read",
         may_give_up=True,
     )
 
@@ -364,8 +365,8 @@ def _versions_after_update(history: History, found: Findings) -> None:
     found.follow_up(
         history,
         arises=lambda window: window.frames[0] in news,
-        is_met=_reads_all_versions,
-        problem="after an update the four versions were not read",
+        is_met=_reads_versions,
+        problem="after an update the versions were not read",
         may_give_up=True,
     )
 

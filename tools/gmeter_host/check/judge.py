@@ -50,7 +50,7 @@ def _hand_over(found: Findings, heir: Findings, since_us: int) -> None:
     """If a check went well with one meter, its troubles with several have another cause."""
 
     def is_early(case: Case) -> bool:
-        return bool(case.windows) and span_us(case)[1] < since_us
+        return bool(case.windows) and span_us(case)[0] < since_us
 
     if any(map(is_early, found.right)) and not any(map(is_early, found.wrong)):
         heir.wrong += found.wrong
