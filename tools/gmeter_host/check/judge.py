@@ -50,7 +50,7 @@ def _hand_over(found: Findings, heir: Findings, since_us: int) -> None:
     """If a check went well with one meter, its troubles with several have another cause."""
 
     def is_early(case: Case) -> bool:
-        return bool(case.windows) and span_us(case)[1] < since_us
+        return bool(case.windows) and span_us(case)[0] < since_us
 
     if any(map(is_early, found.right)) and not any(map(is_early, found.wrong)):
         heir.wrong += found.wrong
@@ -115,7 +115,8 @@ def _verdict(check: Check, found: Findings, causes: Sequence[_Failure]) -> Verdi
     elif troubles:
         outcome, detail = Outcome.NOT_EXERCISED, _hidden_by(_cause_of(check, troubles[0], causes))
     elif found.right:
-        outcome, detail, shown = Outcome.PASS, f"{total} seen", found.right[:1]
+        outcome, detail = Outcome.PASS, f"{total} seen"
+        shown = [min(found.right, key=lambda case: case.meter)]
     else:
         outcome, detail = Outcome.NOT_EXERCISED, f"needs {check.needs}"
     detail = f"{detail}; {found.remark}" if found.remark else detail
