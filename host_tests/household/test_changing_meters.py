@@ -52,6 +52,7 @@ def test_meters_come_and_go_within_a_run_and_their_clocks_stay_right(house):
         assert_sound(lab.seen)
 
 
+@pytest.mark.slow
 def test_a_state_directory_keeps_all_of_every_meter_in_any_set_and_order(house, boot, tmp_path):
     meters, last, seen = keyed(), {}, {place: [] for place in range(4)}
     meters = [replace(meter, meter=meter.meter | {"flow": "0"}) for meter in meters]
@@ -106,6 +107,7 @@ def test_a_state_of_the_first_release_takes_a_second_meter(boot, tmp_path):
     assert lab.console("@2 show") == alone | {"meter": 2, "meters": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "after"), [((0,), (1, 0)), ((0, 1), (1,)), ((0,), (1,))])
 def test_a_change_that_breaks_off_at_any_step_can_be_made_again(
     house, boot, tmp_path, monkeypatch, before, after

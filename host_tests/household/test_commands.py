@@ -86,8 +86,8 @@ def test_the_log_says_whose_an_event_is():
     assert logtext.describe(event) == "fac      open: True"
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("dialect", ["oms-b", pytest.param("esmr5", marks=pytest.mark.soak)])
+@pytest.mark.soak
+@pytest.mark.parametrize("dialect", ["oms-b", "esmr5"])
 def test_only_a_board_with_several_meters_gets_the_code_for_that(boot, arch, tmp_path, dialect):
     alone = compiler.compile_firmware(arch, ["cc1101"], dialect=dialect)
     several = compiler.compile_firmware(arch, ["cc1101"], dialect=dialect, for_several=True)
@@ -144,8 +144,6 @@ def test_flash_adds_and_takes_off_meters_and_none_starts_anew(plug_in, paths, op
 
     assert "0123456780YY G4 does not run" in board.write(b).stderr
     assert counters(1) == [2]
-    a.write_text(a.read_text().replace("EEFF", "EEEE"))
-    assert_refused(board.write(a, b), "0123456780YY G4 with another default key")
 
 
 @pytest.mark.soak
@@ -153,6 +151,8 @@ def test_flash_replaces_one_of_several_and_selftest_finds_their_radio(plug_in, p
     board, (a, b, *_) = plug_in(), paths
     board.write(a, b)
     board.run("console", "fault counter-jump 100", "@2 fault counter-jump 200")
+    a.write_text(a.read_text().replace("EEFF", "EEEE"))
+    assert_refused(board.write(a, b), "0123456780YY G4 with another default key")
     a.write_text(a.read_text().replace("[keys]", 'size = "G6"\n[keys]'))
 
     assert_refused(board.write(a, b), "0123456780YY G4", "--replace-identity")

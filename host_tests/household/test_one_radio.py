@@ -18,7 +18,7 @@ def update_all(house, size):
 
 
 @pytest.mark.slow
-def test_four_updates_at_once_keep_every_slot_and_every_window(house):
+def test_four_updates_at_once_keep_every_slot_and_window_and_share_the_airtime(house):
     """They take 12 minutes, in which the 5-minute and the hourly frames fall due."""
     house = house(start=START - timedelta(seconds=60), flush_log=False).install()
     update_all(house, 62_000)
@@ -36,6 +36,12 @@ def test_four_updates_at_once_keep_every_slot_and_every_window(house):
         assert_sound(lab.seen)
     assert house.logged("late") == house.logged("log-overflow") == house.logged("dropped") == []
     assert len(house.logged("sent")) == len(house.logged("tx"))  # It found the time to print.
+
+    airtimes_us = [sum(seen.end_us - seen.start_us for seen in lab.seen) for lab in house.labs]
+    assert max(airtimes_us) < 3_600_000  # Only together are they over the limit.
+    assert [shown["airtime_ms"] for shown in house.each("show")] == [sum(airtimes_us) // 1000] * 4
+    assert ["meter" in event for event in house.logged("airtime")] == [False]
+    assert "used up" in house.simulator.console("@4 send push")["error"]
 
 
 @pytest.mark.slow
@@ -73,6 +79,7 @@ def test_facs_that_open_at_any_moment_do_not_run_into_each_other(house, seed):
     assert house.logged("late") == []
 
 
+@pytest.mark.slow
 def test_a_push_goes_between_the_slots_or_is_logged_as_late(house):
     house = house().install()
     update_all(house, 30_000)
@@ -107,20 +114,7 @@ def test_a_slot_that_slow_flash_has_delayed_is_sent_and_logged(house):
     assert [shown["version"] for shown in house.each("show")] == ["9.9.9"] * 2
 
 
-@pytest.mark.slow
-def test_airtime_is_the_boards(house):
-    house = house().install()
-    update_all(house, 30_000)  # One such update alone takes less than half of it.
-    frames = house.run(400)
-    used_ms = sum(event["end_us"] - event["start_us"] for event in house.logged("tx")) // 1000
-
-    assert sum(seen.end_us - seen.start_us for place, seen in frames if place == 0) < 1_800_000
-    assert [shown["airtime_ms"] for shown in house.each("show")] == [used_ms] * 4
-    assert ["meter" in event for event in house.logged("airtime")] == [False]
-    assert "used up" in house.simulator.console("@4 send push")["error"]
-
-
-@pytest.mark.slow
+@pytest.mark.soak
 def test_a_tenth_of_the_frames_lost_each_way_stops_no_meter(house):
     house = house(four(fac_slot="end"), loss=0.1).install()
     house.run(HOUR)

@@ -140,6 +140,7 @@ def test_each_clock_outlives_a_reset_and_a_cut_loses_them_all(house):
     assert fields(house.each("show"), "clock_lost") == [True, True, True, False]
 
 
+@pytest.mark.slow
 def test_a_version_only_image_restarts_its_meter_while_the_others_facs_go_on(house):
     house = house().install()
     house.order(0, "update", size=20_000, version="3.0")

@@ -89,20 +89,20 @@ def plan(
     homes = [TOP] if is_alone else [_directory(meter.identity) for meter in meters]
     change.directories = [home for home in homes if home not in found]
 
-    arriving = _directory(meters[0].identity) if is_alone else None
-    if arriving and LISTING in top.names:
+    own = _directory(meters[0].identity)  # Of a lone meter, if it has been one of several
+    comes_back = is_alone and own in found and stored.get(meters[0].identity) != TOP
+    if is_alone and LISTING in top.names:
         change.moves.append((LISTING, None))
-    if not is_alone or (arriving in found and stored.get(meters[0].identity) != TOP):
-        leaving = top.identity if TOP not in erased else None
-        if not leaving and TOP not in erased and STATES[0] in top.names:
+    if comes_back or not is_alone:  # The top must be cleared.
+        if not top.identity and STATES[0] in top.names:
             raise InputError("the file `state` is damaged: start its meter alone, to see to that")
-        target = _directory(leaving) if leaving else None
+        target = _directory(top.identity) if top.identity and TOP not in erased else None
         change.directories += [target] if target and target not in (*found, *homes) else []
         change.moves += _moves(TOP, top.names, target, keeps_updates)
-        if arriving:
-            change.moves += _moves(arriving, found[arriving].names, TOP, keeps_updates)
-    if arriving in found:
-        change.moves.append((str(arriving), None))
+    if comes_back:
+        change.moves += _moves(own, found[own].names, TOP, keeps_updates)
+    if is_alone and own in found:
+        change.moves.append((own, None))
     if not keeps_updates:  # Flashing gives every meter the version of the code.
         change.moves += [(path(h, n), None) for h in homes if h for n in ("slot", "slot.good")]
 
