@@ -1,7 +1,6 @@
 """Several meters on one simulated board. Each has an E-meter and a witness of its own."""
 
 import random
-from itertools import pairwise
 
 from gmeter_host import mbus
 from gmeter_host.delivery import image
@@ -12,6 +11,7 @@ from gmeter_host.partners.vendor import Vendor
 from helpers.lab import ANSWER, Lab, meter_file
 
 MEDIA = ("gas", "water", "heat", "electricity")
+_SLOTS_US = (2_000_000, 5_000_000)
 
 
 def neighbour(number, p2=None, keys=None, **meter):
@@ -91,7 +91,15 @@ class House:
 
 
 def slot_errors_us(seen):
-    """How far each answer is from 2 s or 5 s after its meter's last frame with a window."""
-    offers = [each for each in seen if each.header.offers_window]
-    gaps_us = [b.start_us - a.start_us for a, b in pairwise(offers) if b.kind in ANSWER]
-    return [min(abs(gap_us - 2_000_000), abs(gap_us - 5_000_000)) for gap_us in gaps_us]
+    """How far each answer is from 2 s or 5 s after its meter's last frame with a window.
+
+    If that is an hourly frame in the middle of a FAC, it may count from the answer before.
+    """
+    errors_us, earlier = [], []
+    for each in (each for each in seen if each.header.offers_window):
+        if each.kind in ANSWER:
+            gaps_us = [each.start_us - other.start_us for other in earlier]
+            errors_us.append(min(abs(gap - slot) for gap in gaps_us for slot in _SLOTS_US))
+            earlier = []
+        earlier = [other for other in earlier if other.kind in ANSWER] + [each]
+    return errors_us

@@ -20,10 +20,8 @@ DAYS, DAYS_WITH_CUTS = 366, 200  # The rest is one boot, in which the tick count
 
 
 def test_a_year_of_loss_cuts_key_changes_and_updates(house):
-    house, noise = (
-        house(four(fac_credits="daily"), loss=0.1, start=START).install(),
-        random.Random(1),
-    )
+    house = house(four(fac_credits="daily"), loss=0.1, start=START).install()
+    noise = random.Random(1)
     steps = [(noise.uniform(1, DAYS_WITH_CUTS), "cut") for _ in range(1000)]
     steps += [(day, "user-key") for day in range(5, DAYS, 10)]
     steps += [(50, "fuak"), (100, "update"), (DAYS, "end")]
