@@ -83,7 +83,10 @@ def test_the_report_says_what_it_is_evidence_of(sound):
         f"gmeter {version('gmeter')}",
     ):
         assert words in page
-    assert done.stderr.count("So far") == done.stderr.count(" of 25)") == 25
+    assert done.stderr.count(" of 28)") == 28
+    passes = [int(count) for count in re.findall(r"So far (\d+) pass", done.stderr)]
+    assert len(set(passes)) > 5
+    assert passes == sorted(passes)
 
 
 def test_a_failure_shows_in_table_junit_and_exit_status(tmp_path):

@@ -62,6 +62,7 @@ class Runs:
         self._files, self._name = files, name
         self._say, self._is_quiet = say or (lambda text: None), say is None
         self._told: set[str] = set()  # The troubles that were shown
+        self._judged = 0  # How many events that was after
         self.events: list[Event] = []
         self.user_keys: list[bytes] = []  # A simulation's
 
@@ -73,7 +74,7 @@ class Runs:
         scenarios = self._equipped_for(names)
         with self.simulated(e_meter) as session:
             self._name = self._name or "gmeter's virtual E-meter"
-            session.run(scenarios, self._bench("simulation", has_p1=True), self._show_progress)
+            session.run(scenarios, self._bench("simulation", has_p1=True), self._show_at_times)
         return self.events
 
     def check_program(self, names: Sequence[str], command: str) -> list[Event]:
@@ -84,7 +85,7 @@ class Runs:
         ):
             partner = ProgramPartner(simulator, self._meter, setup.start, _SEED, child)
             self._session(partner, record).run(
-                scenarios, self._bench("simulation"), self._show_progress, partner.program
+                scenarios, self._bench("simulation"), self._show_at_times, partner.program
             )
         return self.events
 
@@ -205,9 +206,13 @@ class Runs:
             bench["rssi_dbm"] = PARTNER_LEVEL_DBM  # The ideal radio is as loud as its partner.
         return bench
 
+    def _show_at_times(self) -> None:
+        """To judge after each scenario would take longer than the simulation itself."""
+        if not self._is_quiet and len(self.events) > 1.5 * self._judged:
+            self._judged = len(self.events)
+            self._show_progress()
+
     def _show_progress(self) -> None:
-        if self._is_quiet:
-            return
         verdicts = judge(self.events)
         for each in verdicts:
             line = f"{each.outcome}: {each.name}"

@@ -19,6 +19,7 @@ _SLICE_US = 10_000_000  # How late a trigger can be whose event belongs to no fr
 _P1_AGAIN_US = 35_000_000  # P1 is read after each frame, and once more when this has passed.
 _WINDOW_US = 300_000  # The longest command is over by then.
 _FADE_DB, _FADE_US = 16, 3_600_000_000  # In every second hour, to show an RSSI that is stuck
+_NEARER_DB = 30  # Every further meter, to show an RSSI that is the first one's
 
 
 class SimulatedRig:
@@ -104,10 +105,7 @@ class WatchedRig(SimulatedRig):
 
     def _serve(self, end_us: int, *, ahead: bool = False) -> Generator[Happening, None, bool]:
         partner = self.partner
-        fade_db = _FADE_DB * (self.now_us // _FADE_US % 2)
-        if fade_db != partner.fade_db:
-            partner.fade_db = fade_db
-            yield self.stamped("level", rssi_dbm=PARTNER_LEVEL_DBM - fade_db)
+        yield from self._vary_levels()
         if self.now_us < self._look_again_us <= end_us:
             if not (yield from partner.serve(self._look_again_us, ahead=False)):
                 yield from self._p1.feed(partner.read_p1(), self.now_us)
@@ -117,3 +115,12 @@ class WatchedRig(SimulatedRig):
         self._look_again_us = self.now_us + _P1_AGAIN_US
         yield from self._p1.feed(partner.read_p1(), self.now_us)
         return True
+
+    def _vary_levels(self) -> Iterator[Event]:
+        gains_db, count = self.partner.gains_db, len(self.partner.meters)
+        for number in range(1, count + 1):
+            gain_db = _NEARER_DB * (number > 1) - _FADE_DB * (self.now_us // _FADE_US % 2)
+            if gain_db != gains_db.get(number, 0):
+                gains_db[number] = gain_db
+                event = self.stamped("level", rssi_dbm=PARTNER_LEVEL_DBM + gain_db)
+                yield event | ({"meter": number} if count > 1 else {})

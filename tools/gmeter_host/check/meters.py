@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from gmeter_host.files.events import Event, meter_of
+from gmeter_host.files.events import Event, meter_of, roster
 
 from .history import History
 
-_OF_THE_BENCH = ("bench", "level", "p1", "p1-unreadable", "end")
+_OF_THE_BENCH = ("bench", "p1", "p1-unreadable", "end")
 
 
 def histories(events: Sequence[Event]) -> list[History]:
-    rosters = [each["meters"] for each in events if each["event"] == "meters"]
     found = [History(of_the_first(events))]
-    for number, meter in enumerate(rosters[-1][1:] if rosters else (), 2):
+    for number, meter in enumerate(roster(events)[1:], 2):
         found.append(History([events[0] | meter, *_own(events, number)], number))
     for history in found:
         history.all = found

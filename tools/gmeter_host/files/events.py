@@ -1,5 +1,6 @@
 """Events: the lines of a meter's log, and of a trace."""
 
+from collections.abc import Sequence
 from typing import Any
 
 Event = dict[str, Any]
@@ -9,6 +10,11 @@ def meter_of(event: Event) -> int | None:
     """Return its meter's number, if there are several. A lone meter's `boot` has a name there."""
     number = event.get("meter")
     return number if type(number) is int else None
+
+
+def roster(events: Sequence[Event]) -> list[Event]:
+    """Return each meter's identifier and settings, if the trace has several."""
+    return next((each["meters"] for each in reversed(events) if each["event"] == "meters"), [])
 
 
 def time_of(event: Event) -> int:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gmeter_host import mbus
+from gmeter_host.delivery import image
 from gmeter_host.delivery.image import files as image_files
 from gmeter_host.errors import UnsupportedError
 from gmeter_host.files.events import Event
@@ -27,6 +28,7 @@ class _Account:
     address: mbus.Address
     head_end: HeadEnd
     fuak: bytes | None
+    trusted: bytes | None  # The vendor's public key
 
 
 class Central:
@@ -49,7 +51,8 @@ class Central:
 
     def add(self, meter: MeterFile) -> None:
         head_end = HeadEnd(meter.address, meter.default_key, (meter.installed or {}).get("kcc", 0))
-        self._accounts.append(_Account(meter.address, head_end, meter.key("firmware_auth")))
+        keys = meter.key("firmware_auth"), meter.key("signing_public")
+        self._accounts.append(_Account(meter.address, head_end, *keys))
 
     def order(self, step: Step, at_us: int) -> dict[str, Any]:
         """Return the request as an E-meter program gets it."""
@@ -90,6 +93,8 @@ class Central:
             raise UnsupportedError(
                 "an image needs --signing-key, and firmware_auth in the meter file"
             )
+        if image.public_point(self._vendor.key) != meter.trusted:  # Or the E-meter gets the blame.
+            raise UnsupportedError(f"meter {meter.address} has another key as signing_public")
         if order.image == "firmware" and not self._ask_mpy:
             raise UnsupportedError("for a board, make the image with `gmeter image build`")
         activate_at = None

@@ -96,7 +96,7 @@ class EMeterPartner(VirtualPartner):
         if frame.unheard:
             self.channels.first.summary.rejected += 1
             return Heard(rejection=frame.unheard)
-        level_dbm = frame.level_dbm - self.fade_db
+        level_dbm = self.level_dbm(frame)
         return self.channels.hear(frame.mode, frame.data, frame.start_us, frame.end_us, level_dbm)
 
 

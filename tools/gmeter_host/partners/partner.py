@@ -59,18 +59,21 @@ class VirtualPartner(ABC):
 
     name: ClassVar[str]
     is_attended = True
-    fade_db = 0  # By this much the meters' frames reach it more weakly.
 
     def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
         self.simulator = simulator
         self.orders = orders.of(meter.dialect)
         self.user_keys: list[bytes] = []  # Those that open the run's frames
         self.meters = [meter]
+        self.gains_db: dict[int, int] = {}  # By number: how much louder a meter is heard than usual
         self._meter, self._start = meter, start
 
     def add(self, meter: MeterFile) -> None:
         """Serve one more of the simulator's meters."""
         self.meters.append(meter)
+
+    def level_dbm(self, frame: Frame) -> int:
+        return frame.level_dbm + self.gains_db.get(frame.meter or 1, 0)
 
     def installation(self) -> Iterator[Step]:
         """Yield the orders that `install = true` stands for."""

@@ -125,11 +125,10 @@ class ProgramPartner(VirtualPartner):
         event = frame.event()
         yield Turn(frame.start_us, logtext.frame(event) if frame.mode == "T" else "", frame)
         request = {name: event[name] for name in ("start_us", "end_us", "mode", "frame")}
-        level_dbm = frame.level_dbm - self.fade_db
         note = {"at_us": simulator.now_us} | ({"meter": frame.meter} if frame.meter else {})
         self._given[frame.meter or 1] += 1
         try:
-            reply = self._process.ask({"op": "frame", **request, "rssi_dbm": level_dbm})
+            reply = self._process.ask({"op": "frame", **request, "rssi_dbm": self.level_dbm(frame)})
         except UnsupportedError:
             yield {"event": "unsupported", **note}
             raise

@@ -8,7 +8,7 @@ from datetime import datetime
 from gmeter_host import mbus
 from gmeter_host.escaping import printable
 from gmeter_host.files import logtext
-from gmeter_host.files.events import Event, meter_of
+from gmeter_host.files.events import Event, meter_of, roster
 from gmeter_host.files.household import MAX_METERS
 
 from . import wording
@@ -62,11 +62,10 @@ class Trace:
 def read(events: Sequence[Event]) -> Trace:
     start, *rest = events
     trace = Trace(datetime.fromisoformat(start["utc"]), printable(start["equipment_id"]))
+    trace.meters = [printable(each["equipment_id"]) for each in roster(events)]
     readers = [_Reader(trace, number) for number in range(1, MAX_METERS + 1)]
     for event in rest:
-        if event["event"] == "meters":
-            trace.meters = [printable(each["equipment_id"]) for each in event["meters"]]
-        elif event["event"] != "end":
+        if event["event"] not in ("meters", "end"):
             readers[(meter_of(event) or 1) - 1].take(event)
         for reader in readers if event["event"] == "power-cut" else ():
             reader.close_fac("power cut")

@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from gmeter_host.check.verdict import Outcome, Verdict
 from gmeter_host.escaping import printable
-from gmeter_host.files.events import Event
+from gmeter_host.files.events import Event, roster
 
 from .entries import Trace
 
@@ -48,8 +48,7 @@ def provenance(events: Sequence[Event], sha256: str) -> str:
     is_board = any("pc_us" in event for event in events)
     settings = events[0].get("settings", {})
     played = [event["name"] for event in events if event["event"] == "scenario"]
-    roster = next((each["meters"] for each in reversed(events) if each["event"] == "meters"), [])
-    meters = ", ".join(f"{n}: {each['equipment_id']}" for n, each in enumerate(roster, 1))
+    meters = ", ".join(f"{n}: {each['equipment_id']}" for n, each in enumerate(roster(events), 1))
     recorder = f", from a trace by {bench['gmeter']}" if "gmeter" in bench else ""
     return _terms(
         {
