@@ -74,8 +74,13 @@ class History:
 
     def overlaps(self, window: Window) -> bool:
         """Whether another meter's FAC was open at the time."""
+        at_us = window.event["start_us"]
+        return any(first_us < at_us < last_us for first_us, last_us in self._others_facs_us)
+
+    @cached_property
+    def _others_facs_us(self) -> list[tuple[int, int]]:
         facs = (fac for other in self.all if other is not self for fac in other.facs)
-        return any(fac[0].frames[0] < window.frames[0] < fac[-1].frames[0] for fac in facs)
+        return [(fac[0].frames[0], fac[-1].frames[0]) for fac in facs]
 
     def utc_at(self, at_us: int) -> datetime:
         return self._start + timedelta(microseconds=at_us)

@@ -37,10 +37,17 @@ def _local(time: datetime) -> str:
     return f"{local:%y%m%d%H%M%S}{'S' if local.dst() else 'W'}"
 
 
+def _shifted(register: int) -> int:
+    for _ in range(8):
+        register = register >> 1 ^ (0xA001 if register & 1 else 0)
+    return register
+
+
+_CRC_TABLE = [_shifted(byte) for byte in range(256)]
+
+
 def crc(data: bytes) -> int:
     register = 0
     for byte in data:
-        register ^= byte
-        for _ in range(8):
-            register = register >> 1 ^ (0xA001 if register & 1 else 0)
+        register = register >> 8 ^ _CRC_TABLE[register & 0xFF ^ byte]
     return register
