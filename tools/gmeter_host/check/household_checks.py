@@ -79,6 +79,7 @@ def _counters_apart(history: History, found: Findings) -> None:
 def _overlapping(history: History, found: Findings) -> None:
     """A pushed alarm is a duty that the E-meter knows of before the offer (§4.1, §5.4)."""
     is_due, missed = False, []
+    clears = any(window.mask for each in history.all for window, _ in each.replies)  # At all
     for window in history.windows:
         if window.told and window.told.status is not None and window.is_keyed:
             is_due = bool(window.told.status) and (is_due or window.kind == "push")
@@ -86,7 +87,7 @@ def _overlapping(history: History, found: Findings) -> None:
         if history.overlaps(window):
             if window.reply and window.reply.works:
                 found.add(None, window)
-            elif is_offer and is_due and not window.reply and not window.is_lost:
+            elif is_offer and is_due and clears and not window.reply and not window.is_lost:
                 missed.append(window)
         is_due &= window.mask is None
     for fac in history.facs:  # As for `History.loss`: slots that it let pass, and then went on

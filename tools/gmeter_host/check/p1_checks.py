@@ -25,6 +25,7 @@ _INTERVAL_US = 280_000_000  # The next 5-minute frame cannot come sooner.
 _SILENCE_US = 60_000_000
 _AVAILABILITY = Decimal("99.5")
 _MAX_RADIO_LOSS = 0.3  # Up to this share, a link that loses other frames too explains the gaps.
+_BAD_LUCK = 5  # Readings beyond that share, which matters for a meter that has sent few
 _ENOUGH = 200  # With fewer readings, 99.5 % cannot be told from 100 %.
 
 
@@ -337,7 +338,7 @@ def _availability(history: History, found: Findings) -> None:
     found.remark = f"{arrived} of {len(due)} arrived, {100 * arrived / len(due):.2f} %"
     if 100 * len(missed) > (100 - _AVAILABILITY) * max(len(due), _ENOUGH):
         note = found.miss
-        if history.loss and len(missed) <= max(_MAX_RADIO_LOSS * len(due), IN_TIME):
+        if history.loss and len(missed) <= _MAX_RADIO_LOSS * len(due) + _BAD_LUCK:
             note = found.warn
             found.remark += f"; the link also loses {history.loss:.0%} of the exchanges in FACs"
         for window in missed:
