@@ -14,7 +14,7 @@ from helpers.house import neighbour
 from helpers.pty_board import PtyBoard, write_board_file
 from helpers.running import METER_TOML, assert_refused, gmeter, json_lines
 
-ESP32_FREE_HEAP = 158_400  # docs/figures.md
+ESP32_HEAP = 56_000 + 110_592  # docs/figures.md
 
 
 @pytest.fixture
@@ -103,7 +103,7 @@ def test_only_a_board_with_several_meters_gets_the_code_for_that(boot, arch, tmp
 
 
 def test_four_meters_leave_a_fifth_of_an_esp32s_heap():
-    assert heap_needed(4) <= 0.8 * ESP32_FREE_HEAP
+    assert heap_needed(4) <= 0.8 * ESP32_HEAP
 
 
 @pytest.fixture

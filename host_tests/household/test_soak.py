@@ -74,5 +74,5 @@ def test_four_old_meters_updates_fit_the_heap_that_flash_asks_for(micropython, t
     updates = tape.record_household(tmp_path, micropython, 4, 30_000)
 
     assert updates.fits(budget_kib(updates))
-    assert not updates.fits(budget_kib(updates) * 85 // 100)
     assert [each.read_text() for each in tmp_path.glob("flash/*/slot.good")] == ["1 - 9.9.9\n"] * 4
+    assert not updates.fits(budget_kib(updates) * 85 // 100)

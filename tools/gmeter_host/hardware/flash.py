@@ -21,9 +21,9 @@ KEPT_SUFFIX = ".old"
 _SLOTS = ("slot-a", "slot-b")
 _CHUNK_LEN = 512
 _SPARE_BYTES = 3_500  # For the state, which is there twice while it is saved
-# The heap that several meters run in on a 32-bit board: docs/figures.md
-_HOUSEHOLD_HEAP_BYTES = 100 * 1024
-_FURTHER_METER_HEAP_BYTES = 8 * 1024
+# They give the smallest heaps that two and four meters run in, on 32 bits: docs/figures.md
+_HOUSEHOLD_HEAP_BYTES = 107 * 1024
+_FURTHER_METER_HEAP_BYTES = 7 * 1024
 _HELPERS = """
 import hashlib, json
 def _exists(path):
