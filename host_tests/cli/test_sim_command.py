@@ -1,5 +1,6 @@
 """`gmeter sim`."""
 
+import re
 import subprocess
 
 import pytest
@@ -164,3 +165,29 @@ def test_help_cuts_no_summary_off(group):
 
     assert summaries
     assert [line for line in summaries if not line.endswith(".") or line.endswith("...")] == []
+
+
+@pytest.mark.slow
+def test_a_new_household_plays_the_demo_and_each_line_names_its_meter(tmp_path):
+    assert gmeter("new", tmp_path / "house", "--household").returncode == 0
+    options = [word for path in sorted(tmp_path.glob("house/*")) for word in ("--meter", path)]
+    done = gmeter("sim", *options, "--hours", "4")
+    timeline, *summaries = done.stdout.split("\nMeter ")
+
+    assert done.returncode == 0, done.stderr
+    assert "@1  meter    boots 0.1.1" in timeline
+    assert "error" not in timeline
+    for number, (medium, unit) in enumerate(
+        {"gas": "m3", "water": "m3", "heat": "GJ", "electricity": "kWh"}.items(), 1
+    ):
+        assert re.search(rf"@{number}  meter    hourly: [\d.]+ {unit}", timeline)
+        assert summaries[number - 1].startswith(f"{number}: {medium}")
+        assert "yes, mode 9" in summaries[number - 1]
+
+
+def test_a_scenario_can_speak_only_of_meters_that_there_can_be(tmp_path):
+    path = tmp_path / "s.toml"
+    path.write_text('[[step]]\nmeter = 5\nconsole = "show"')
+    assert_refused(gmeter("sim", path), "step 1", "meter")
+    path.write_text('[[step]]\nconsole = "@2 button"')
+    assert_refused(gmeter("sim", path, "--dialect", "oms-b"), "takes 2 meters")

@@ -12,7 +12,7 @@ from gmeter_host.sim.simulator import simulate
 
 def rehearse(scenarios: Sequence[Scenario], meters: Sequence[MeterFile]) -> None:
     """Check each order against those of the partner, and try each line on a scratch meter."""
-    meter, needed = meters[0], max(scenario.meters for scenario in scenarios)
+    meter, *others = meters
     lines, known = [], orders.of(meter.dialect)
     for step in (step for scenario in scenarios for step in scenario.steps):
         if step.action == "e_meter" and step.argument not in known:
@@ -22,7 +22,7 @@ def rehearse(scenarios: Sequence[Scenario], meters: Sequence[MeterFile]) -> None
             raise InputError(f"{step.where}there is no meter {step.meter}: give more with --meter")
         lines += [(step.where, line) for line in step.lines]
     if lines:
-        with simulate(meter, interpreter.find(), seed=0, others=meters[1:needed]) as scratch:
+        with simulate(meter, interpreter.find(), seed=0, others=others) as scratch:
             for where, line in lines:
                 error = scratch.console(line).get("error")
                 if error and "without a user key" not in error:  # By then there may be one.

@@ -181,6 +181,8 @@ def sim(
         raise InputError(f"--e-meter is for dialect {dialects.ESMR}: use `gmeter link`")
     script = scenario.load(name, meter.dialect)
     meters = household.filled(meters, script.meters, seed)
+    if len(meters) > 1 and name == "demo" and not Path(name).is_file():
+        script = script.without_code()
     if hours is not None:
         if not (math.isfinite(hours) and 0 < hours < scenario.MAX_HOURS):
             raise InputError(f"--hours must be above 0 and below {scenario.MAX_HOURS}")

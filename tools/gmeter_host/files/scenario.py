@@ -1,7 +1,7 @@
 """Scenario files: what is done to the meter and by the E-meter, when, and what must follow."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -137,6 +137,13 @@ class Scenario:
         numbers = [step.meter for step in self.steps]
         numbers += [addressee(line) for step in self.steps for line in step.lines]
         return max(numbers, default=1)
+
+    def without_code(self) -> "Scenario":
+        """One of several meters takes only a version."""
+        steps = (
+            replace(each, update=replace(each.update, image="version-only")) for each in self.steps
+        )
+        return replace(self, steps=tuple(steps))
 
     @property
     def duration_us(self) -> int:
