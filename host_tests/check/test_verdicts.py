@@ -332,3 +332,15 @@ def test_a_fault_between_meters_fails_no_check_on_one_meter(name):
     verdicts = judge(play(names, DEFECTS[name]))
 
     assert {each.name for each in verdicts if each.outcome == "fail"} == {name}
+
+
+@pytest.mark.slow
+def test_an_e_meter_may_take_its_time_with_small_blocks():
+    class Small(EMeter):
+        def queue_update(self, image, **options):
+            return super().queue_update(image, **options | {"block_size": 61})
+
+    outcomes = {each.name: each.outcome for each in judge(play(["check-5-reboot"], Small))}
+
+    assert outcomes["check-5-reboot"] == "pass"
+    assert set(outcomes.values()) == {"pass", "not exercised"}

@@ -188,6 +188,7 @@ def _status_once(history: History, found: Findings) -> None:
     "Clears the reported bits, and no others",
     needs="a status reset",
     look_at="the mask: the bits that were reported, LSB first",
+    is_vital=True,
 )
 def _status_mask(history: History, found: Findings) -> None:
     reported: list[int] = []

@@ -39,10 +39,13 @@ def _follow_order(history: History, found: Findings, action: str, kind: str) -> 
         reply = window.reply
         return bool(reply and reply.key and (reply.key.get("kind") == kind or reply.is_spoiled))
 
+    # §9.6, step 7: it need not use the FAC that follows CNF_IR.
+    optional = {fac[-1].frames[0] for fac in history.facs if fac[0].kind == "installation"}
     found.follow_order(
         history,
         action,
         is_met=is_met,
+        is_chance=lambda window: window.frames[0] not in optional,
         problem=f"the {'user key' if kind == 'user' else kind} from the head-end did not come",
         in_time=1 if history.is_flawless else IN_TIME,  # §4.1 wants it in the first FAC.
     )

@@ -93,14 +93,16 @@ def _status_first(history: History, found: Findings) -> None:
     is_vital=True,
 )
 def _transfer(history: History, found: Findings) -> None:
-    image, incomplete = None, 0
+    image, incomplete, has_other_size = None, 0, False
     for window in history.windows:
         if "update" in window.orders or (window.reply and window.reply.is_spoiled):
             incomplete = 0
+        has_other_size &= "update" not in window.orders
         image = window.orders.get("update", {"image": image}).get("image")
         for event in window.update_events:
             error, reason = event.get("error"), str(event.get("reason"))
             problem = f"the meter reported error {error}: {reason}"
+            has_other_size |= error == update.BLOCK_SIZE_NOT_SUPPORTED
             incomplete += error == update.IMAGE_NOT_COMPLETE
             if error == update.IMAGE_NOT_COMPLETE and incomplete == IN_TIME and not history.loss:
                 found.add(f"{problem}, for the third time", window)
@@ -108,7 +110,8 @@ def _transfer(history: History, found: Findings) -> None:
                 image == "sound" and error not in (0, None, *_RECOVERABLE)
             ):
                 if not reason.startswith("fault:"):
-                    found.add(problem, window)
+                    # After error 1 the cause may be a block's size, which has its own check.
+                    (found.miss if has_other_size else found.add)(problem, window)
             elif event.get("state") == "validated" or (image == "damaged" and error in _OF_IMAGE):
                 found.add(None, window)
             elif image is None and error in _OF_IMAGE:
