@@ -179,7 +179,7 @@ def test_link_requests(fuzz, times, monkeypatch, capsys):
     texts = [json.dumps(each) for each in samples]
     lines = [fuzz.text(texts).replace("\n", " ").encode() for _ in range(1500 * times)]
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"\n".join(lines))))
-    link.serve(meter_file(), Setup(trace.Files(), 1), lambda event: None)
+    link.serve([meter_file()], Setup(trace.Files(), 1), lambda event: None)
 
     assert capsys.readouterr().out.count("\n") == sum(bool(line.strip()) for line in lines)
 
