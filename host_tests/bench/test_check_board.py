@@ -164,6 +164,27 @@ def test_a_program_gets_images_that_the_board_takes(installation, meter_path):
     assert [outcomes(table)[name] for name in ("steps", "update-transfer")] == ["pass", "pass"]
 
 
+def test_a_board_with_two_meters_is_judged_for_each(installation, meter_path):
+    at, port = installation.at, installation.board.port
+    (at / "other.toml").write_text(meter_path.read_text().replace("0123456789", "0198765432"))
+    files = meter_path, at / "other.toml"
+    assert gmeter("flash", *files, "--board", at / "pc.py", "--port", port).returncode == 0
+    installation.e_meter.channels.append(second := PunctualEMeter(datetime.now(UTC)))
+    second.select(meterfile.load(files[1]).address)
+    hear = installation.e_meter.hear
+    installation.e_meter.hear = lambda *frame: max(
+        hear(*frame), second.hear(*frame), key=lambda heard: heard.reply is not None
+    )
+    process = installation.check(
+        'console = "@2 button"\n[[step]]\nmeter = 2\nexpect = "bound"\nwithin = "20s"\n'
+    )
+    table, said = process.communicate()
+
+    assert [outcomes(table)[name] for name in ("steps", "all-bound")] == ["pass", "pass"], table
+    assert "@2 bound" in said
+    assert process.returncode == 0
+
+
 def outcomes(table):
     return {line[16:].split()[0]: line[:13].strip() for line in table.splitlines() if line[16:]}
 
