@@ -14,8 +14,9 @@ demo: .venv/run ## Show the meter against the virtual E-meter, and write demo.pc
 quick: .venv/dev ## Run the fast majority of the tests
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow and not soak"
 
+# Twice the cores, since the tests of a board on a pseudo-terminal mostly wait.
 test: .venv/dev ## Run the tests
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n $$((2 * $$(nproc 2>/dev/null || echo 2))) --dist worksteal
 
 lint: .venv/dev .venv/stubs ## Run ruff on all code, and check the source's layers and types
 	$(BIN)/ruff check .

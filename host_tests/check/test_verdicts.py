@@ -73,7 +73,10 @@ def test_each_defect_fails_its_own_check_with_frames_to_prove_it(name):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    ["crc", "key-change", "key-refused", "counter-leap", "status-cleared", "update-transfer"],
+    [
+        *("key-change", "status-cleared", "update-transfer"),
+        *(pytest.param(n, marks=pytest.mark.soak) for n in ("crc", "key-refused", "counter-leap")),
+    ],
 )
 def test_what_follows_from_a_failure_is_not_exercised_and_says_why(name):
     verdicts = judge(play(SHORT_ONES, DEFECTS[name]))
@@ -85,7 +88,7 @@ def test_what_follows_from_a_failure_is_not_exercised_and_says_why(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.soak) for n in range(3, 40))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.soak) for n in range(1, 40))]
 )
 def test_losing_15_percent_each_way_fails_nothing(seed):
     noise = random.Random(seed)
@@ -326,7 +329,7 @@ def test_the_sound_e_meter_passes_the_extra_scenarios():
 
 
 @pytest.mark.parametrize("name", [check.name for check in household_checks.CHECKS])
-@pytest.mark.slow
+@pytest.mark.soak
 def test_a_fault_between_meters_fails_no_check_on_one_meter(name):
     names = ["check-1-install", "check-2-leap", "check-3-push", "check-9-household"]
     verdicts = judge(play(names, DEFECTS[name]))

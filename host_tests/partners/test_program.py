@@ -168,7 +168,7 @@ def test_a_wrong_reply_to_a_frame_is_named(program, reply, words):
     ("what", "untried"),
     [
         ("start", set()),
-        ("fuak", {"check-2-keys"}),
+        ("fuak", {"check-2-keys", "check-9-keys"}),
         ("cancel-update", {"check-5-cancel", "update-cancel"}),
         ("p1", {*P1_SCENARIOS, *P1_CHECKS, "record-order", "counter-back", "p1-channels"}),
     ],

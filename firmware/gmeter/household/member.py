@@ -5,8 +5,8 @@ from micropython import const
 from ..core.config import Config
 from ..platform.device import Device
 from ..storage import files, store
+from ..storage.versions import VersionSlots
 from ..wmbus import utc
-from .slots import VersionSlots
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

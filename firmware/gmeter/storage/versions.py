@@ -5,9 +5,9 @@ The code is the board's. An image is sealed for one meter, and must not change t
 
 from micropython import const
 
-from ..storage import files
-from ..storage.blocks import Blocks
-from ..storage.slots import Slots
+from . import files
+from .blocks import Blocks
+from .slots import Slots
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
