@@ -48,17 +48,17 @@ class Installer:
             with self.progress(flasher.size) as advance:
                 flasher.write(advance)
             flasher.set_clock_and_start()
-            self._show_boot(session)
+            self._show_boot(session, len(meters))
         with connected(port_name, self.show, patience_s=_BOOT_S) as console:
             for number in range(1, len(meters) + 1):
                 self._check_started(console, f"@{number} " * (len(meters) > 1))
 
-    def _show_boot(self, session: repl.Repl) -> None:
-        """A port on a USB bridge stays open through the reset, and shows the boot."""
+    def _show_boot(self, session: repl.Repl, meters: int) -> None:
+        """A port on a USB bridge stays open through the reset, and shows each meter's boot."""
         events: list[Event] = []
         console = BoardConsole(session.transport.serial, events.append)
         with suppress(port.PortLostError):
-            console.wait(_BOOT_S, lambda: any(map(_ends_boot, events)))
+            console.wait(_BOOT_S, lambda: sum(map(_ends_boot, events)) >= meters)
         is_running = any(event["event"] != "text" for event in events)
         for event in events:
             if event["event"] != "text" or not is_running:
