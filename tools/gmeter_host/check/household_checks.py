@@ -7,7 +7,6 @@ from gmeter_host.files.events import Event
 
 from .findings import IN_TIME, Checks, Findings
 from .history import History
-from .window import Window
 
 CHECKS = Checks()
 
@@ -18,12 +17,14 @@ def since_us(history: History) -> int | None:
     return min((each.frames[0] for each in windows if each.reply or each.orders), default=None)
 
 
-def _commands(history: History) -> list[Window]:
+def _count_commands(history: History, found: Findings) -> None:
     """Those in mode 9 that the meter accepted, once the E-meter had another meter's key too."""
     others = (each for each in history.all if each is not history)
     keyed_us = [window.frames[0] for each in others for window, it in each.replies if it.works]
     first_us = min(keyed_us, default=history.end_us)
-    return [window for window, it in history.replies if it.works and window.frames[0] > first_us]
+    for window, reply in history.replies:
+        if reply.works and window.frames[0] > first_us:
+            found.add(None, window)
 
 
 @CHECKS.add(
@@ -40,7 +41,7 @@ def _all_bound(history: History, found: Findings) -> None:
         found.add(None, next(window for window, reply in history.replies if reply.kind))
 
 
-@CHECKS.add(
+CHECKS.add(
     "keys-apart",
     "§1.2",
     "Uses each meter's own key",
@@ -48,13 +49,8 @@ def _all_bound(history: History, found: Findings) -> None:
     look_at="which meter a key is stored for, and whose key and address go into a command",
     is_vital=True,
     takes_over="mode-0 mode-9 key-change kcc key-in-use",
-)
-def _keys_apart(history: History, found: Findings) -> None:
-    for window in _commands(history):
-        found.add(None, window)
-
-
-@CHECKS.add(
+)(_count_commands)
+CHECKS.add(
     "counters-apart",
     "§5.4",
     "Follows each meter's own counter",
@@ -62,10 +58,7 @@ def _keys_apart(history: History, found: Findings) -> None:
     look_at="where the counter is kept: each meter has its own",
     is_vital=True,
     takes_over="counter",
-)
-def _counters_apart(history: History, found: Findings) -> None:
-    for window in _commands(history):
-        found.add(None, window)
+)(_count_commands)
 
 
 @CHECKS.add(
