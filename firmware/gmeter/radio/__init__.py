@@ -1,7 +1,7 @@
 """What the loop needs of a radio. A radio knows chips, not messages.
 
-A driver is a module of this package with a class `Driver`, made from the SPI bus, the pins by name
-and the `[radio]` settings. Times are `ticks_us` readings, which need no allocation.
+A driver is a module of this package with a class `Driver`, made from the SPI bus, the board's
+`RADIO_PINS` and the `[radio]` settings. Times are `ticks_us` readings, which need no allocation.
 """
 
 from micropython import const
@@ -34,6 +34,9 @@ if TYPE_CHECKING:
 
         def level_half_dbm(self) -> int:
             """Return that level in steps of 0.5 dB."""
+
+        def refusal(self, mode: str, frame_len: int) -> str | None:
+            """Return why it cannot send a frame of that length, CRCs included."""
 
         def load(self, burst: bytearray, mode: str) -> None:
             """Get ready to send a whole burst, from preamble to postamble, in mode T or C."""

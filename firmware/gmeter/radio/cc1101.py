@@ -6,11 +6,12 @@ channel is one transaction.
 
 import time
 
-from machine import SPI, Pin
+from machine import SPI
 from micropython import const
 
 from .. import Json
-from .chip import DOWNLINK_HZ, READ_LEN, REFILL_LEN, UPLINK_HZ, Chip
+from .chip import DOWNLINK_HZ, READ_LEN, UPLINK_HZ
+from .fifo import REFILL_LEN, FifoChip
 
 _READ = const(0x80)
 _BURST = const(0x40)
@@ -111,15 +112,16 @@ def _twice(status_register: int) -> bytes:
     return bytes((status_register, 0, status_register, 0))
 
 
-class Driver(Chip):
+class Driver(FifoChip):
     name = "CC1101"
 
-    def __init__(self, spi: "SPI", pins: "dict[str, Pin]", settings: "Json") -> None:
+    def __init__(self, spi: "SPI", pins: "Json", settings: "Json") -> None:
         super().__init__(spi, pins, settings)
         self._preamble_quality = min(2 * settings.get("preamble_detect_bytes", 0), 7)
         self._standby = bytes((_SIDLE,))
         self._start_tx = bytes((_STX,))
-        self._read_fifo = bytes((_READ | _BURST | _FIFO,)) + bytes(READ_LEN)
+        self._read_block = bytes((_READ | _BURST | _FIFO,)) + bytes(READ_LEN)
+        self._block = bytearray(1 + READ_LEN)
         self._read_state = _twice(_MARCSTATE)
         self._read_packet_status = _twice(_PKTSTATUS)
         self._read_tx_count = _twice(_TXBYTES)

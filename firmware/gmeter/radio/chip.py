@@ -1,11 +1,13 @@
-"""What the drivers share: the SPI transaction, and an exchange through a 64-byte FIFO.
+"""What the drivers share: the SPI transaction, and the course of an exchange.
 
 Everything is polled over SPI, so no interrupt line is wired. Each transaction is made ready as one
-`bytes` beforehand: from the first chip to the end of the window nothing is allocated.
+`bytes` beforehand: from the first chip to the end of the window nothing is allocated. That is why
+those functions are short: MicroPython takes a call frame of over 11 words from the heap.
 """
 
 import time
 
+from machine import SPI, Pin
 from micropython import const
 
 from ..wmbus.chips import manchester_wanted
@@ -15,17 +17,13 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from machine import SPI, Pin
-
     from .. import Json
 
 UPLINK_HZ = const(868_950_000)
 DOWNLINK_HZ = const(868_300_000)
-REFILL_LEN = const(32)  # Written once fewer than this many bytes are left, which last 2.5 ms
+TX_BYTE_US = const(80)
 READ_LEN = const(16)
 
-_FIRST_FILL_LEN = const(63)
-_TX_BYTE_US = const(80)
 _RX_HEADER_US = const(1_465)  # 15 preamble pairs and the sync word
 _WINDOW_US = const(10_000 + _RX_HEADER_US + 100)
 _PATIENCE_US = const(20_000)  # On top of what any step should take
@@ -34,21 +32,20 @@ _MAX_RX_LEN = const(580 + READ_LEN)  # L = 255 with its CRCs, in Manchester code
 
 class Chip:
     name: str
-    _start_tx: bytes
+    _tx_us: int
     _start_rx: tuple[bytes, ...]
-    _read_fifo: bytes
+    _read_block: bytes | bytearray
+    _block: bytearray  # The reply to that, which ends in READ_LEN bytes of chips
 
-    def __init__(self, spi: "SPI", pins: "dict[str, Pin]", settings: "Json") -> None:
+    def __init__(self, spi: "SPI", pins: "Json", settings: "Json") -> None:
         self._spi = spi
-        self._cs = pins["cs"]
+        self._cs: Callable[[int], object] = Pin(pins["cs"], Pin.OUT, value=1)
+        self._select = self._cs
         self._offset_hz: int = settings.get("frequency_offset_hz", 0)
         self._power_dbm: int = settings.get("power_dbm", 10)
         # 2 x (50 kHz of deviation + 16 of chip rate), with 50 + 20 kHz of tolerance either way
         self._bandwidth_hz: int = 1000 * settings.get("bandwidth_khz", 270)
         self.antenna_gain_dbi: int = settings.get("antenna_gain_dbi", 2)
-        self._refills: list[bytes] = []
-        self._first_fill_us = self._tx_us = 0
-        self._block = bytearray(1 + READ_LEN)
         self.tx_start_ticks = self.tx_end_ticks = self.rx_start_ticks = self.rx_end_ticks = 0
         self.rx_level_dbm = self.rx_len = self.turnaround_us = self.uncertainty_us = 0
         self.rx_chips = bytearray(_MAX_RX_LEN)
@@ -57,95 +54,87 @@ class Chip:
 
         def standby(self) -> None: ...
         def level_half_dbm(self) -> int: ...
-        def _has_room(self) -> bool: ...
-        def _has_sent(self) -> bool: ...
-        def _has_sync(self) -> bool: ...
-        def _has_block(self) -> bool: ...
+        def _transmit(self, started: int) -> None: ...
+        def _has_sent(self) -> int: ...
+        def _has_sync(self) -> int: ...
+        def _has_block(self) -> int: ...
         def _check_receiving(self) -> None: ...
 
     def exchange(self, listen: bool) -> None:
-        self.rx_len = 0
-        self._transmit()
-        if listen:
+        self.rx_len = self.uncertainty_us = 0
+        not_yet = self._send()
+        seen = time.ticks_us()
+        if listen:  # Before any arithmetic, since the E-meter may reply after 2 ms.
+            self._write_all(self._start_rx)
+        now = time.ticks_us()
+        self.tx_end_ticks = self._between(not_yet, seen)
+        self.tx_start_ticks = time.ticks_add(self.tx_end_ticks, -self._tx_us)
+        self.turnaround_us = time.ticks_diff(now, self.tx_end_ticks)
+        if listen and self._finds_sync(now):
             self._receive()
         self.standby()
 
-    def _cut_up(self, header: int, burst: bytearray, made_by_chip: int) -> bytes:
-        """Prepare the refills for all but a burst's first few bytes. Return the first fill."""
-        first_end = made_by_chip + _FIRST_FILL_LEN
-        self._refills = [
-            bytes((header,)) + burst[start : start + REFILL_LEN]
-            for start in range(first_end, len(burst), REFILL_LEN)
-        ]
-        self._first_fill_us = _TX_BYTE_US * first_end
-        self._tx_us = _TX_BYTE_US * len(burst)
-        return bytes((header,)) + burst[made_by_chip:first_end]
-
-    def _transmit(self) -> None:
-        started = time.ticks_us()
-        runs_dry = time.ticks_add(started, self._first_fill_us)
-        earliest_end = time.ticks_add(started, self._tx_us)
-        deadline = time.ticks_add(earliest_end, _PATIENCE_US)
-        self._write(self._start_tx)
-        for refill in self._refills:
-            while not self._has_room():
-                self._keep_to(deadline, "transmitting")
-            self._write(refill)
-            if time.ticks_diff(time.ticks_us(), runs_dry) > 0:  # An SX1276 does not flag this.
-                raise self._too_slow()
-            runs_dry = time.ticks_add(runs_dry, REFILL_LEN * _TX_BYTE_US)
-        time.sleep_us(max(time.ticks_diff(earliest_end, time.ticks_us()), 0))
-        not_yet, now = earliest_end, time.ticks_us()
+    def _send(self) -> int:
+        """Return once the burst has ended, with the last moment at which it had not."""
+        now = time.ticks_us()
+        not_yet = earliest_end = time.ticks_add(now, self._tx_us)
+        self._transmit(now)
+        now = time.ticks_us()
+        left_us = time.ticks_diff(earliest_end, now)
+        time.sleep_us(max(left_us, 0))
+        now = time.ticks_us()
         while not self._has_sent():
-            not_yet, now = now, self._keep_to(deadline, "transmitting")
-        self.uncertainty_us = 0
-        self.tx_end_ticks = self._since(not_yet)
-        self.tx_start_ticks = time.ticks_add(self.tx_end_ticks, -self._tx_us)
+            not_yet = now
+            now = self._keep_to(earliest_end, "transmitting")
+        return not_yet
 
-    def _receive(self) -> None:
-        for command in self._start_rx:
-            self._write(command)
-        not_yet = now = time.ticks_us()
-        self.turnaround_us = time.ticks_diff(now, self.tx_end_ticks)
+    def _finds_sync(self, now: int) -> bool:
+        not_yet = now
         while not self._has_sync():
             if time.ticks_diff(now, self.tx_end_ticks) > _WINDOW_US:
                 self._check_receiving()
-                return
-            not_yet, now = now, time.ticks_us()
-        synced = self._since(not_yet)
+                return False
+            not_yet = now
+            now = time.ticks_us()
+        now = self._between(not_yet, time.ticks_us())
+        self.rx_start_ticks = time.ticks_add(now, -_RX_HEADER_US)
+        return True
+
+    def _receive(self) -> None:
         self.rx_level_dbm = self.level_half_dbm() >> 1
-
-        chips, block = self.rx_chips, self._block
-        length, wanted = 0, 1
-        while length < wanted:  # Noise follows the frame, so the last block fills too.
-            deadline = time.ticks_add(time.ticks_us(), _PATIENCE_US)
-            while not self._has_block():
-                self._keep_to(deadline, "receiving")
-            self._transfer(self._read_fifo, block)
-            for index in range(READ_LEN):
-                chips[length + index] = block[1 + index]
-            length += READ_LEN
-            wanted = manchester_wanted(chips, length)
+        wanted = 1
+        while self.rx_len < wanted:  # Noise follows the frame, so the last block fills too.
+            self._take_block()
+            wanted = manchester_wanted(self.rx_chips, self.rx_len)
         self.rx_len = wanted
-        self.rx_start_ticks = time.ticks_add(synced, -_RX_HEADER_US)
-        self.rx_end_ticks = time.ticks_add(synced, wanted * 15_625 // 64)  # At 32,768 chips/s
+        duration_us = _RX_HEADER_US + wanted * 15_625 // 64  # At 32,768 chips/s
+        self.rx_end_ticks = time.ticks_add(self.rx_start_ticks, duration_us)
 
-    def _since(self, not_yet: int) -> int:
-        """Return the best guess of when something happened that a poll has just shown."""
-        half_us = time.ticks_diff(time.ticks_us(), not_yet) // 2
+    def _take_block(self) -> None:
+        asked = time.ticks_us()
+        while not self._has_block():
+            self._keep_to(asked, "receiving")
+        block = self._transfer(self._read_block, self._block)
+        self.rx_len += READ_LEN
+        for index in range(-READ_LEN, 0):
+            self.rx_chips[self.rx_len + index] = block[index]
+
+    def _between(self, not_yet: int, seen: int) -> int:
+        """Return the best guess of when something happened that a poll has shown."""
+        half_us = time.ticks_diff(seen, not_yet) // 2
         self.uncertainty_us += half_us
         return time.ticks_add(not_yet, half_us)
 
-    def _keep_to(self, deadline: int, doing: str) -> int:
+    def _keep_to(self, due: int, doing: str) -> int:
         now = time.ticks_us()
-        if time.ticks_diff(now, deadline) > 0:
+        if time.ticks_diff(now, due) > _PATIENCE_US:
             raise self._stuck(doing)
         return now
 
     def _wait_for(self, condition: "Callable[[], object]", doing: str) -> None:
-        deadline = time.ticks_add(time.ticks_us(), _PATIENCE_US)
+        asked = time.ticks_us()
         while not condition():
-            self._keep_to(deadline, doing)
+            self._keep_to(asked, doing)
 
     def _stuck(self, doing: str) -> RadioError:
         return RadioError(
@@ -160,16 +149,20 @@ class Chip:
 
     def _too_slow(self) -> RadioError:
         return RadioError(
-            f"the {self.name}'s FIFO was not served in time: `gmeter selftest` measures the SPI bus"
+            f"the {self.name} was not served in time: `gmeter selftest` measures the SPI bus"
         )
 
+    def _write_all(self, commands: tuple[bytes, ...]) -> None:
+        for command in commands:
+            self._write(command)
+
     def _write(self, command: bytes) -> None:
-        self._cs(0)
+        self._select(0)
         self._spi.write(command)
         self._cs(1)
 
-    def _transfer(self, command: bytes, reply: bytearray) -> bytearray:
-        self._cs(0)
+    def _transfer(self, command: bytes | bytearray, reply: bytearray) -> bytearray:
+        self._select(0)
         self._spi.write_readinto(command, reply)
         self._cs(1)
         return reply

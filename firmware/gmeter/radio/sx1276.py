@@ -6,7 +6,8 @@ from machine import SPI, Pin
 from micropython import const
 
 from .. import Json
-from .chip import DOWNLINK_HZ, READ_LEN, REFILL_LEN, UPLINK_HZ, Chip
+from .chip import DOWNLINK_HZ, READ_LEN, UPLINK_HZ
+from .fifo import REFILL_LEN, FifoChip
 
 _WRITE = const(0x80)
 _REG_FIFO = const(0x00)
@@ -72,12 +73,12 @@ def _packet(sync_config: int, length: int, threshold: int) -> bytes:
     )
 
 
-class Driver(Chip):
+class Driver(FifoChip):
     name = "SX1276"
 
-    def __init__(self, spi: "SPI", pins: "dict[str, Pin]", settings: "Json") -> None:
+    def __init__(self, spi: "SPI", pins: "Json", settings: "Json") -> None:
         super().__init__(spi, pins, settings)
-        self._reset = pins["reset"]
+        self._reset = Pin(pins["reset"], Pin.OUT, value=1)
         self._uses_rfo = settings.get("antenna_pin") == "rfo"
         self._has_tcxo = settings.get("tcxo", False)
         # AGC, and AFC if wanted, start at the preamble. Without the detector neither is used.
@@ -101,7 +102,8 @@ class Driver(Chip):
             "T": self._tuned(UPLINK_HZ, 320, 50_000),
             "C": self._tuned(UPLINK_HZ, 320, 45_000),
         }
-        self._read_fifo = bytes(1 + READ_LEN)
+        self._read_block = bytes(1 + READ_LEN)
+        self._block = bytearray(1 + READ_LEN)
         self._read_flags = bytes((_REG_IRQ_FLAGS_1, 0, 0))
         self._read_rssi = bytes((_REG_RSSI_VALUE, 0))
         self._flags = bytearray(3)
@@ -148,8 +150,7 @@ class Driver(Chip):
 
     def load(self, burst: bytearray, mode: str) -> None:
         self._write(self._uplink[mode])
-        for command in self._downlink_receiver:  # Now, because the turnaround has no time to spare.
-            self._write(command)
+        self._write_all(self._downlink_receiver)  # The turnaround has no time for these.
         # Fixed length goes up to 2047 bytes. The FIFO is never full, which would upset FifoLevel.
         self._write(_packet(_POLARITY_55, len(burst) - _PREAMBLE_LEN, REFILL_LEN - 1))
         self._write(_registers(_REG_IRQ_FLAGS_2, _FIFO_OVERRUN))  # This empties the FIFO.

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     Meter = WirelessMeter[Transmission]
 
 _SPI_HZ = const(4_000_000)  # A CC1101 takes bursts at up to 6.5 MHz.
-_CALIBRATION_US = 3_600_000_000  # Both chips calibrate at a reset, and drift with temperature.
+_CALIBRATION_US = 3_600_000_000  # The chips calibrate at a reset, and drift with temperature.
 _RESET_US = const(1_000_000)  # The time there must be for one
 
 
@@ -30,10 +30,9 @@ def make_radio(options: "Json") -> "Radio":
     for name in bus_pins:
         bus_pins[name] = Pin(bus_pins[name])
     spi = SPI(board.SPI, baudrate=_SPI_HZ, polarity=0, phase=0, **bus_pins)
-    pins = {name: Pin(pin, Pin.OUT, value=1) for name, pin in board.RADIO_PINS.items()}
     settings = dict(getattr(board, "RADIO_SETTINGS", {}))
     settings.update(options)
-    return system.load_class(f"radio.{board.RADIO}.Driver")(spi, pins, settings)
+    return system.load_class(f"radio.{board.RADIO}.Driver")(spi, board.RADIO_PINS, settings)
 
 
 class Transceiver:
@@ -46,6 +45,7 @@ class Transceiver:
         self._error: str | None = "it has not been tried"
         self._calibrate_us = _CALIBRATION_US
         self.standby = self._radio.standby
+        self.refusal = self._radio.refusal
         self.allow_test_traffic = self._airtime.allow_test_traffic
         try:
             if self._is_ready():
@@ -63,11 +63,12 @@ class Transceiver:
             return
         transmission = meter.poll(now_us)
         if transmission:
-            if device.secure(now_us, urgent=transmission.is_urgent):
+            message = transmission.message
+            refusal = self.refusal(message.mode, len(message.frame))
+            if not refusal and device.secure(now_us, urgent=transmission.is_urgent):
                 self._send(device, transmission)
             else:
-                kind = transmission.message.kind
-                self._log("skipped", kind=kind, reason="the state is not saved")
+                self._log("skipped", kind=message.kind, reason=refusal or "the state is not saved")
                 meter.failed(transmission, now_us, may_have_left=False)
             meter.done()
         device.settle(self._uptime.now_us())

@@ -178,7 +178,7 @@ def test_nothing_is_allocated_from_the_first_chip_to_the_end_of_the_window(
 
 
 def test_the_heap_lock_does_catch_an_allocation(boot, micropython, tmp_path):
-    firmware = changed_firmware(tmp_path, "chip.py", "= block[1 + index]", "= block[1:][index]")
+    firmware = changed_firmware(tmp_path, "chip.py", "= block[index]", "= block[1:][index]")
     lab = boot(radio="sx1276", firmware=firmware)
     lab.simulator.execute(LOCK_HEAP_IN_EXCHANGE)
 
@@ -186,8 +186,12 @@ def test_the_heap_lock_does_catch_an_allocation(boot, micropython, tmp_path):
         lab.install()
 
 
-LATE_REFILL = ("chip.py", "self._write(refill)", "time.sleep_ms(3); self._write(refill)")
-LATE_READ = ("chip.py", "length += READ_LEN", "length += READ_LEN; time.sleep_ms(6)")
+LATE_REFILL = (
+    "fifo.py",
+    "self._write(self._refills",
+    "time.sleep_ms(3); self._write(self._refills",
+)
+LATE_READ = ("chip.py", "+= READ_LEN", "+= READ_LEN; time.sleep_ms(6)")
 
 
 @pytest.mark.parametrize(
@@ -197,7 +201,7 @@ LATE_READ = ("chip.py", "length += READ_LEN", "length += READ_LEN; time.sleep_ms
         pytest.param("cc1101", *LATE_REFILL, id="cc-underrun"),
         pytest.param("sx1276", *LATE_READ, id="sx-overrun"),
         pytest.param("cc1101", *LATE_READ, id="cc-overrun"),
-        pytest.param("sx1276", "chip.py", "const(63)", "const(64)", id="fifo-level-after-full"),
+        pytest.param("sx1276", "fifo.py", "const(63)", "const(64)", id="fifo-level-after-full"),
         pytest.param("cc1101", "cc1101.py", "> READ_LEN", ">= READ_LEN", id="duplicated-byte"),
         pytest.param("cc1101", "cc1101.py", "len(burst) % 256 == 0", "False", id="pktlen-0"),
         pytest.param("cc1101", "cc1101.py", " + _run_of(_FSCAL3, result)", "", id="no-lock"),

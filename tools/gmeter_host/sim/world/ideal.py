@@ -41,6 +41,9 @@ class IdealRadio:
     def level_half_dbm(self) -> int:
         return 2 * self._keeper.air.level_dbm(_CARRIER_HZ, _CHANNEL_HZ, self._keeper.now_us)
 
+    def refusal(self, mode: str, frame_len: int) -> None:
+        """It sends any frame."""
+
     def load(self, burst: bytearray, mode: str) -> None:
         self._burst, self._mode = bytes(burst), mode
 

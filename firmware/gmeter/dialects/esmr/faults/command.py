@@ -7,6 +7,8 @@ from .saboteur import RAW, Fault, Saboteur
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from typing import Any
+
     from ....core.ports import Keeper
     from ..meter import Meter
 
@@ -80,7 +82,7 @@ def _parse(name: str, words: list[str]) -> Fault:
     return fault
 
 
-def _send_raw(saboteur: Saboteur, words: list[str]) -> None:
+def _send_raw(saboteur: Saboteur, port: "Any", words: list[str]) -> None:
     mode = words.pop(0).upper() if words and words[0] in ("t", "c") else "T"
     digits = "".join(words).replace(":", "")
     if (
@@ -89,6 +91,10 @@ def _send_raw(saboteur: Saboteur, words: list[str]) -> None:
         or not 0 < len(digits) <= 2 * _MAX_RAW_LEN
     ):
         raise ValueError(f"usage: fault raw [T|C] HEX, of 1 to {_MAX_RAW_LEN} bytes with its CRCs")
+    refusal = port.refusal(mode, len(digits) // 2)  # This dialect's port is always a radio.
+    if refusal:
+        saboteur.log("skipped", kind=RAW, reason=refusal)
+        raise ValueError(refusal)
     saboteur.send_raw(mode, bytes.fromhex(digits))
 
 
@@ -115,7 +121,7 @@ def run_fault(device: "Keeper[Meter]", now_us: int, words: list[str]) -> dict[st
         meter.disarm()
     elif name == RAW:
         device.port.allow_test_traffic(now_us)
-        _send_raw(meter, words)
+        _send_raw(meter, device.port, words)
     elif name in ("counter-jump", "counter-set", "counter-end"):
         _move_counter(meter, _parse(name, words))
     elif name in _CHOOSY or name in _BARE or name in _ARGUMENTS:
