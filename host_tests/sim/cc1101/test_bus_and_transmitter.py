@@ -41,7 +41,7 @@ def test_single_accesses_and_strobes_chain_and_return_the_status(cc):
 
 @pytest.mark.parametrize(
     ("settings", "works"),
-    [((6_500_000, 0, 0, True), True), ((8_000_000, 0, 0, True), False), ((1, 0, 1, True), False)],
+    [((6_500_000, 0, 0), True), ((8_000_000, 0, 0), False), ((1, 0, 1), False)],
 )
 def test_wrong_bus_settings_garble(cc, settings, works):
     cc.chip.check_bus(*settings)

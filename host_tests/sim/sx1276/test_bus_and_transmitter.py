@@ -35,11 +35,10 @@ def test_a_write_returns_the_old_values_and_may_be_split(sx):
 @pytest.mark.parametrize(
     ("settings", "works"),
     [
-        ((10_000_000, 0, 0, True), True),
-        ((10_000_001, 0, 0, True), False),
-        ((4_000_000, 0, 1, True), False),
-        ((4_000_000, 1, 0, True), False),
-        ((4_000_000, 0, 0, False), False),
+        ((10_000_000, 0, 0), True),
+        ((10_000_001, 0, 0), False),
+        ((4_000_000, 0, 1), False),
+        ((4_000_000, 1, 0), False),
     ],
 )
 def test_wrong_bus_settings_garble(sx, settings, works):

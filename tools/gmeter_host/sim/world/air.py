@@ -21,6 +21,7 @@ class Burst:
         chip_count: int = 0,
         chip_rate: int = 0,
         deviation_hz: int = 0,
+        tail_us: int = 0,
     ) -> None:
         self.start_us = start_us
         self.end_us = end_us
@@ -30,6 +31,7 @@ class Burst:
         self.chip_count = chip_count
         self.chip_rate = chip_rate
         self.deviation_hz = deviation_hz
+        self.tail_us = tail_us  # How long the transmitter stays on after `end_us`
 
 
 class Air:

@@ -82,12 +82,18 @@ class Board:
             names: dict[str, Any] = {}
             _run_file(self._options["board_file"], names)
             return Module(**{name: value for name, value in names.items() if name.isupper()})
-        radio = self._options["radio"]
-        pins = {"cs": WIRING["cs"]}
-        if radio == "sx1276":
-            pins["reset"] = WIRING["reset"]
-        buses = {"SPI": WIRING["spi"], "UART": WIRING["uart"]}
-        return Module(RADIO=radio, RADIO_PINS=pins, BUTTON=None, LED=None, WATCHDOG=False, **buses)
+        radio, chip = self._options["radio"], self.circuit.chip
+        wired = ("cs",) + (chip.inputs if chip else ())
+        return Module(
+            RADIO=radio,
+            RADIO_PINS={name: WIRING[name] for name in wired if name in WIRING},
+            RADIO_SETTINGS={"tcxo_volts": 1.8} if radio == "sx1262" else {},
+            SPI=WIRING["spi"],
+            UART=WIRING["uart"],
+            BUTTON=None,
+            LED=None,
+            WATCHDOG=False,
+        )
 
     def _power_up(self) -> Circuit:
         keeper, options = self._keeper, self._options

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-WIRING = {"spi": 1, "cs": 1, "reset": 2, "uart": 1}
+WIRING = {"spi": 1, "cs": 1, "reset": 2, "busy": 3, "uart": 1}
 
 _SPI_CALL_US = 150  # What one transaction is thought to take on an ESP32
+_PIN_READ_US = 5
 _RESET_CAUSES = {"power": 1, "hard": 2, "watchdog": 3}
 _FLOATING_MISO = 0xFF
 
@@ -32,6 +33,7 @@ class Pin:
         self._level = int(pull == self.PULL_UP)
         self._handler: Callable[[Pin], None] | None = None
         self._trigger = 0
+        self._is_input = mode == self.IN
         self._circuit.pins[name] = self
         if mode == self.OUT:
             self(value)
@@ -43,6 +45,8 @@ class Pin:
             self._circuit.pin_driven(self.name, level)
             if self._handler and changed and edge & self._trigger:
                 self._handler(self)
+        elif self._is_input and not self._handler:
+            return self._circuit.poll_pin(self.name, self._level)
         return self._level
 
     def irq(self, handler: "Callable[[Pin], None]", trigger: int) -> None:
@@ -83,12 +87,21 @@ class Circuit:
         self._byte_us = options.get("byte_us", BYTE_US)
         self.pins: dict[int | str, Pin] = {}
         self._watchdog_us = 0
+        wired = self._wired_to(*chip.inputs) if chip else {}
+        self._chip_inputs = {pin: name for name, pin in wired.items()}
+        for name in wired:
+            chip.drive(name, None)
 
     def pin_driven(self, name: int | str, level: int) -> None:
         if self.chip and name == self.wiring.get("cs"):
             self.chip.select(level)
-        elif hasattr(self.chip, "drive") and name == self.wiring.get("reset"):
-            self.chip.drive("reset", level)
+        elif name in self._chip_inputs:
+            self.chip.drive(self._chip_inputs[name], level)
+
+    def poll_pin(self, name: int | str, idle_level: int) -> int:
+        """Reading takes time, so that a loop which waits for a level comes to an end."""
+        self.keeper.spend(_PIN_READ_US)
+        return self.chip.busy() if self._chip_inputs.get(name) == "busy" else idle_level
 
     def machine(self, time: Time, reset_cause: str) -> Module:
         class CircuitPin(Pin):
@@ -122,7 +135,7 @@ class Circuit:
             connected = bus == self.wiring["spi"] and not pins
         chip = self.chip if connected else None
         if chip:
-            chip.check_bus(baudrate, polarity, phase, True)
+            chip.check_bus(baudrate, polarity, phase)
         return Spi(self, baudrate, chip)
 
     def _open_uart(

@@ -1,4 +1,4 @@
-"""What both radios share: a lazy clock, the SPI wires and the list of misuses."""
+"""What all radios share: a lazy clock, the SPI wires and the list of misuses."""
 
 from ..air import Air, Burst
 from .modulator import Modulator
@@ -28,6 +28,8 @@ class Chip:
     The host cannot interfere before then, so a long and uneventful stretch may take one step.
     """
 
+    inputs: "tuple[str, ...]" = ()  # The pins that `drive` takes, by their names in the wiring
+
     def __init__(self, air: Air, random_byte: "Callable[[], int]", crystal_ppm: int = 0) -> None:
         self.faults: list[str] = []  # Each kind of misuse appears once.
         self._air = air
@@ -53,8 +55,8 @@ class Chip:
                 self._action(now_us)
             self._now_us = now_us
 
-    def check_bus(self, baudrate: int, polarity: int, phase: int, msb_first: bool) -> None:
-        """Take note of the host's SPI settings. Both chips want mode 0 (SX p80, CC p29)."""
+    def check_bus(self, baudrate: int, polarity: int, phase: int) -> None:
+        """Take note of the host's SPI settings. All want mode 0 (SX p80, DS p51, CC p29)."""
         self._garble = None
         if baudrate > self._max_baudrate:
             self._fault("SPI clock too fast")
@@ -62,9 +64,6 @@ class Chip:
         if polarity or phase:
             self._fault("SPI mode is not 0")
             self._garble = _sample_a_bit_late
-        if not msb_first:
-            self._fault("SPI sends the low bit first")
-            self._garble = _reverse
 
     def select(self, level: int) -> None:
         self._selected = not level
@@ -116,7 +115,3 @@ class Chip:
 
 def _sample_a_bit_late(byte: int) -> int:
     return byte >> 1
-
-
-def _reverse(byte: int) -> int:
-    return sum([(byte >> bit & 1) << (7 - bit) for bit in range(8)])

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from ..air import Air, Burst
 
-_CO_CHANNEL_REJECTION_DB = 9  # SX p16. Assumed for the CC1101.
+_CO_CHANNEL_REJECTION_DB = 9  # SX p16, DS p19. Assumed for the CC1101.
 _CHIPS_OF_BYTE = [f"{byte:08b}" for byte in range(256)]
 
 
@@ -21,7 +21,7 @@ def chip_string(chips: "bytes | bytearray") -> str:
 
 
 def extra_noise_db(half_width_hz: int) -> int:
-    """Return the noise that a filter lets in beyond the 100 kHz of both data sheets' figures."""
+    """Return the noise that a filter lets in beyond the 100 kHz that sensitivities refer to."""
     db, reference_hz = 0, 50_000
     while reference_hz * 112 // 100 < half_width_hz:
         db, reference_hz = db + 1, reference_hz * 1259 // 1000

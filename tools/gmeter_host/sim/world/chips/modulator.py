@@ -11,7 +11,7 @@ class Modulator:
         """`burst` lacks its chips and its end."""
         self.due_us = burst.start_us  # When everything handed over so far has gone out.
         self._air = air
-        self._burst = burst
+        self.burst = burst
         self._chips = bytearray()
         self._count = 0
         self._readable_count: int | None = None
@@ -20,7 +20,7 @@ class Modulator:
         if self._count < 8 * _MAX_KEPT_BYTES:
             self._chips.extend(chips)
         self._count += 8 * len(chips)
-        burst = self._burst
+        burst = self.burst
         self.due_us = burst.start_us - (-self._count * 1_000_000 // burst.chip_rate)
 
     def repeat(self, chips: bytes, times: int) -> None:
@@ -35,7 +35,7 @@ class Modulator:
 
     def count_at(self, at_us: int) -> int:
         """Return how many chips are complete at `at_us`."""
-        return (at_us - self._burst.start_us) * self._burst.chip_rate // 1_000_000
+        return (at_us - self.burst.start_us) * self.burst.chip_rate // 1_000_000
 
     def spoil(self, at_us: int) -> None:
         """From `at_us` on, radiate power but nothing that a receiver could follow."""
@@ -43,7 +43,7 @@ class Modulator:
             self._readable_count = self.count_at(at_us)
 
     def finish(self, at_us: int) -> None:
-        burst = self._burst
+        burst = self.burst
         if at_us <= burst.start_us:
             return
         count = min(self.count_at(at_us), self._count, 8 * _MAX_KEPT_BYTES)

@@ -31,16 +31,15 @@ _DEMODULATION = (
 
 
 class Sx1276(Core):
+    inputs = ("reset",)
     _reset_low_us = NEVER
     _rssi_cleared_us = 0
     _preamble_cleared_us = 0
     _last_read = 0
 
-    def drive(self, name: str, level: int) -> None:
+    def drive(self, name: str, level: int | None) -> None:
         """Set the "reset" pin. Assumed: too short a pulse stops the radio but resets nothing."""
-        if name != "reset":
-            raise ValueError("the SX1276 has no input called " + name)
-        if not level:
+        if level == 0:
             self._reset_low_us = min(self._reset_low_us, self._now_us)
             self._halt()
         elif self._reset_low_us != NEVER:
