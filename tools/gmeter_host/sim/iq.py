@@ -17,10 +17,11 @@ _NOISE_COUNTS = 1.0
 
 
 def modulate(burst: Burst, tuned_hz: int, level_dbm: int) -> bytes:
-    """Phase-continuous 2-FSK at the burst's own carrier, rate and deviation."""
+    """Phase-continuous 2-FSK at the burst's carrier, rate and deviation, its tail as preamble."""
     rate = _SAMPLE_RATES[tuned_hz]
     chips = np.unpackbits(np.frombuffer(burst.chips, np.uint8), count=burst.chip_count)
-    samples = np.arange(burst.chip_count * rate // max(burst.chip_rate, 1))
+    chips = np.append(chips, np.arange(burst.tail_us * burst.chip_rate // 1_000_000) % 2)
+    samples = np.arange(len(chips) * rate // max(burst.chip_rate, 1))
     shift_hz = np.where(chips[samples * burst.chip_rate // rate], 1, -1) * burst.deviation_hz
     phase = 2 * np.pi * np.cumsum(shift_hz + burst.carrier_hz - tuned_hz) / rate
     amplitude = 120 * 10 ** (min(level_dbm - _FULL_SCALE_DBM, 0) / 20)

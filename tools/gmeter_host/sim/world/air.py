@@ -39,6 +39,8 @@ class Air:
         self.incoming: list[Burst] = []  # From others, past and future, in order of start.
         self.radiated: list[Burst] = []  # A radio adds each of its own once it has ended,
         self.heard: list[Burst] = []  # and each incoming one whose sync word it found.
+        # A burst's `tail_us` is not known while its transmitter is on: at the latest until then.
+        self.tail_until_us = 0
 
     def add(self, burst: Burst) -> None:
         self.incoming.append(burst)

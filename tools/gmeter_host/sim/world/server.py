@@ -99,7 +99,7 @@ class Server:
             self._host_us = burst.end_us
             fields = [burst.start_us, burst.end_us, burst.carrier_hz, burst.level_dbm]
             shape = [burst.chips.hex(), burst.chip_count, burst.chip_rate, burst.deviation_hz]
-            reply["tx"] = fields + shape
+            reply["tx"] = fields + shape + [burst.tail_us]
             if hasattr(self.board.names["loop"], "serving"):  # It has several meters.
                 reply["meter"] = self.board.names["loop"].serving()
         else:

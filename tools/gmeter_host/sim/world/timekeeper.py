@@ -36,7 +36,7 @@ class Timekeeper:
         """Wait until then, but return early once the host has had its turn."""
         stopped = until_us > self.stop_us
         if stopped:
-            until_us = max(self.stop_us, self.now_us)
+            until_us = max(self.stop_us, self.now_us, min(until_us, self.air.tail_until_us))
         if until_us > self.watchdog_us:
             self.now_us = self.watchdog_us
             raise Reset("watchdog")
@@ -44,6 +44,7 @@ class Timekeeper:
         if self.advance_chip:
             self.advance_chip(until_us)
         if self.air.radiated:
-            self._on_stop(self.air.radiated.pop(0))
+            if until_us >= self.air.tail_until_us:  # The host is told of a burst with its tail.
+                self._on_stop(self.air.radiated.pop(0))
         elif stopped:
             self._on_stop(None)

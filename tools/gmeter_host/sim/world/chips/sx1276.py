@@ -87,7 +87,9 @@ class Sx1276(Core):
         return self._values[address]
 
     def _write(self, address: int, value: int) -> None:
-        if address == reg.OP_MODE:
+        if address == reg.OP_MODE and self._is_sequencing:  # Assumed: the write is lost.
+            self._fault("mode written while the sequencer runs")
+        elif address == reg.OP_MODE:  # Assumed: it reads as written, whatever the sequencer does.
             # LongRangeMode changes only in sleep (SX p93).
             lora = (value if self._mode == SLEEP else self._values[address]) & 0x80
             self._values[address] = lora | value & 0x6F
@@ -151,17 +153,21 @@ class Sx1276(Core):
             self._retune()
 
     def _command_sequencer(self, value: int) -> None:
-        """Follow RegSeqConfig1 (SX p101)."""
+        """Follow RegSeqConfig1 (SX p61-64, p101). Assumed: a stop leaves the mode as it is."""
         if value & 0x40:
-            self._mode_after_tx = None
+            if value & 0x80:
+                self._fault("sequencer started and stopped at once")
+            self._mode_after_tx, self._is_sequencing = None, False
             return
         if not value & 0x80:
             return
-        if self._mode > STANDBY:
-            self._fault("sequencer started outside sleep and standby")
+        if self._mode > STANDBY or self._is_sequencing:
+            self._fault("sequencer started while it runs, or outside sleep and standby")
             return
         low_power = (SLEEP if value & 0x20 else STANDBY) if value & 0x04 else self._mode
         first = value >> 3 & 3
+        self._is_sequencing = bool(first or value & 0x04)
+        self._sequencer_ends = not value & 0x05  # In Receive and in Idle it runs on.
         if first < 2:
             self._enter(RX if first else low_power)
             return

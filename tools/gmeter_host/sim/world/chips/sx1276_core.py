@@ -24,7 +24,7 @@ _CALIBRATION_REACH_HZ = 20_000_000
 _UNCALIBRATED_LOSS_DB = 4
 _WARMING_US_PER_DEGREE = 1_800_000_000
 _WRONG_PIN_LOSS_DB = 50
-_LINGER_US = 10_000  # How long a host may take to leave TX before the idle carrier counts.
+_LINGER_US = 10_000  # The longest tail. Any more is a fault, and a burst of its own.
 
 
 class Core(Chip):
@@ -53,10 +53,12 @@ class Core(Chip):
         self._jammed = self._jammed_for_good
         self._mode = STANDBY
         self._entered_us = self._oscillator_us = self._ready_us = self._now_us
-        self._lock_us = self._sent_us = NEVER
+        self._lock_us = NEVER
+        self._sent: Burst | None = None  # The last packet, for as long as its tail lasts
         self._packet_sent = False
         self._payload_flags = 0
         self._mode_after_tx: int | None = None  # Set by the sequencer.
+        self._is_sequencing = self._sequencer_ends = False
         self._carrier_hz = self._calibrated_hz = self._registers.carrier_hz
         self._calibrated_us = self._now_us
 
@@ -72,7 +74,6 @@ class Core(Chip):
             self._payload_flags = 0
         self._mode = mode
         self._entered_us = self._now_us
-        self._values[reg.OP_MODE] = self._values[reg.OP_MODE] & 0xF8 | mode
         if self._jammed:
             self._ready_us = self._lock_us = NEVER
             return
@@ -93,17 +94,29 @@ class Core(Chip):
 
     def _halt(self) -> None:
         if self._sender:
+            self._sender.modulator.burst.tail_us = self._registers.ramp_us()
             self._sender.modulator.finish(self._now_us)
-        elif self._now_us - self._sent_us > _LINGER_US:
-            self._fault("transmitter left on after the packet")
-            carrier = Burst(self._sent_us, self._now_us, self._carrier_hz, self._level_dbm())
-            self._air.radiated.append(carrier)
+        self._end_tail(self._registers.ramp_us())
         self._rssi.freeze(self._now_us)
         self._sender = self._receiver = None
         self._packet_sent = False
-        self._due_us = self._sent_us = NEVER
+        self._due_us = NEVER
         if self._ready_us > self._now_us:
             self._ready_us = NEVER
+
+    def _end_tail(self, ramp_us: int) -> None:
+        """After PacketSent the PA stays on until TX is left, and then ramps down (SX p59, p104)."""
+        burst, self._sent = self._sent, None
+        if not burst:
+            return
+        self._air.tail_until_us = 0
+        limit_us = burst.end_us + _LINGER_US
+        if self._now_us <= limit_us:
+            burst.tail_us = self._now_us - burst.end_us + ramp_us
+        else:
+            self._fault("transmitter left on after the packet")
+            carrier = Burst(limit_us, self._now_us, self._carrier_hz, self._level_dbm())
+            self._air.radiated.append(carrier)
 
     def _start_pll(self, old: int, start_us: int) -> None:
         if (old, self._mode) in ((FSTX, TX), (FSRX, RX)):
@@ -153,7 +166,7 @@ class Core(Chip):
         if registers.pa_pin() != self._antenna:
             self._fault("transmitting on the PA pin that has no antenna")
         self._sender = Sender(registers, self._fifo, modulator, self._fault)
-        self._sent_us = NEVER
+        self._end_tail(0)
         if registers.is_fsk_packet_mode():
             self._schedule(self._now_us, self._send)
         else:
@@ -166,11 +179,14 @@ class Core(Chip):
         if self._due_us != NEVER:
             return
         self._sender.modulator.finish(self._now_us)
+        self._sent = self._sender.modulator.burst
+        self._sent.tail_us = _LINGER_US
+        self._air.tail_until_us = self._now_us + _LINGER_US
         self._sender = None
         self._packet_sent = True
-        self._sent_us = self._now_us
         if self._mode_after_tx is not None:
             mode, self._mode_after_tx = self._mode_after_tx, None
+            self._is_sequencing = not self._sequencer_ends
             self._enter(mode)
         elif self._fifo.can_start_tx():
             self._start_packet(until_us)

@@ -126,9 +126,12 @@ class Registers:
             return (5 if self.values[PA_DAC] & 7 == 7 else 2) + (config & 0x0F)
         return (108 + 6 * (config >> 4) + 5) // 10 - 15 + (config & 0x0F)
 
+    def ramp_us(self) -> int:
+        return _RAMP_US[self.values[PA_RAMP] & 0x0F]
+
     def tx_start_us(self) -> int:
         """Return the time from PLL lock to the first chip (SX p56)."""
-        return 5 + 5 * _RAMP_US[self.values[PA_RAMP] & 0x0F] // 4 + self.chips_us(1) // 2
+        return 5 + 5 * self.ramp_us() // 4 + self.chips_us(1) // 2
 
     def rx_start_us(self) -> int:
         """Return the time from PLL lock until the receiver listens (SX p56-57)."""
