@@ -95,7 +95,7 @@ def test_pasted_line_as_an_argument(line):
         ('{"event": "tx", "frame": 5}', ["unrecognised"]),
         ('{"event": "tx", "fra', ["truncated"]),
         (B[:-1], ["truncated"]),
-        (B + "00", ["malformed"]),
+        (BARE_B + "010203", ["malformed"]),
         ("hello", ["unrecognised"]),
     ],
 )

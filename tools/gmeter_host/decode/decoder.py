@@ -63,14 +63,16 @@ class Decoder:
         decoded = Decoded(capture.source)
         try:
             if framing.is_wired(capture):
-                self._read_wired(capture.data, decoded)
+                self._read_wired(*framing.cut_wired(capture), decoded)
             else:
-                self._read_wireless(_unframe(capture, decoded), decoded)
+                unframed = _unframe(capture, decoded)
+                self._read_wireless(unframed.telegram, decoded)
+                framing.rule_out_damage(unframed, decoded)
         except mbus.MBusError as error:
             decoded.error = error
         return decoded
 
-    def _read_wired(self, data: bytes, decoded: Decoded) -> None:
+    def _read_wired(self, data: bytes, remark: str, decoded: Decoded) -> None:
         frame = mbus.parse_wired(data)
         if frame is None:
             decoded.message = "ACK"
@@ -78,7 +80,7 @@ class Decoder:
             return
         decoded.verified = True
         kind = "long" if frame.payload else "short"
-        decoded.add("frame", "format", b"", f"wired {kind} frame, checksum good")
+        decoded.add("frame", "format", b"", f"wired {kind} frame, checksum good{remark}")
         try:
             self._read_payload(explain_wired(frame, decoded), frame.payload, decoded)
         except mbus.TruncatedError as error:
@@ -140,7 +142,7 @@ class Decoder:
             yield self._losses.popleft()
 
 
-def _unframe(capture: Capture, decoded: Decoded) -> bytes:
+def _unframe(capture: Capture, decoded: Decoded) -> framing.Unframed:
     try:
         unframed = framing.unframe(capture)
     except mbus.MBusError:
@@ -150,4 +152,4 @@ def _unframe(capture: Capture, decoded: Decoded) -> bytes:
         raise
     decoded.verified = unframed.verified
     decoded.add("frame", "format", b"", unframed.description)
-    return unframed.telegram
+    return unframed

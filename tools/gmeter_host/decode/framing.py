@@ -3,21 +3,27 @@
 The hard case is L + 1 bytes with no matching CRC: a sound telegram without CRCs, or a damaged
 format B frame. Only the structure within can tell. Damage that fits the structure goes unseen, so
 such a telegram is marked as not verified.
+
+Receivers also leave format A's last CRC on, or add bytes of their own. Those are taken off only
+where something shows that they are no data.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gmeter_host import mbus
 from gmeter_host.mbus import frames, wired
 from gmeter_host.mbus.frames import A_BLOCK_LEN, B_BLOCK_LEN, CRC_LEN, LINK_LEN, crc_follows
 from gmeter_host.mbus.records import FILLER, SELECTION
 
-from .model import Capture, Framing
+from .model import Capture, Decoded, Framing, count
 from .names import MANUFACTURER_CIS
 from .structure import Fit, fit
 
 _A_L_FIELDS = {frames.format_a_length(l_field): l_field for l_field in range(LINK_LEN - 1, 256)}
+_CIPHER_BLOCK_LEN = 16
+_UNSEEN = "damage may go unseen"
+_FAILING_CRC = "bad CRC: by its contents it ends in a CRC, as format B does, and that fails"
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +31,7 @@ class Unframed:
     telegram: bytes  # With the L-field as it was given.
     description: str
     verified: bool = True
+    stray: bytes = b""  # Two bytes after the cipher blocks, which may be a CRC that fails.
 
 
 def is_wired(capture: Capture) -> bool:
@@ -32,6 +39,8 @@ def is_wired(capture: Capture) -> bool:
     data = capture.data
     if capture.framing not in (Framing.UNKNOWN, Framing.A_OR_B) or not data:
         return capture.framing is Framing.WIRED
+    if len(data) > wired.SHORT_LEN and is_checked_wired(data):
+        return True
     if len(data) == wired.SHORT_LEN and data[0] == wired.SHORT_START:
         return data[4] == wired.STOP or data[3] == wired.checksum(data[1:3])
     if len(data) < 4 or frames.starts_as_format_a(data):
@@ -46,6 +55,21 @@ def is_wired(capture: Capture) -> bool:
     return data[-1] == wired.STOP and starts + data[1:3].count(l_field & 0xFF) == 3
 
 
+def is_checked_wired(data: bytes) -> bool:
+    """Whether it starts with a short or long frame whose checksum is good."""
+    with suppress(mbus.MBusError):
+        is_whole = mbus.parse_wired(data[: mbus.wired_length(data)]) is not None
+        return is_whole and (data[0] == wired.LONG_START or len(data) < LINK_LEN)
+    return False
+
+
+def cut_wired(capture: Capture) -> tuple[bytes, str]:
+    """Return the frame, and a remark on what follows it. A trace has the frame alone."""
+    data = capture.data
+    length = mbus.wired_length(data) if capture.framing is Framing.UNKNOWN else None
+    return (data[:length], _remark(data[length:])) if length else (data, "")
+
+
 def unframe(capture: Capture) -> Unframed:
     data, framing = capture.data, capture.framing
     if not data or framing is Framing.A:
@@ -56,6 +80,8 @@ def unframe(capture: Capture) -> Unframed:
         if len(data) != 1 + data[0] and not _is_b_without_crcs(data):
             raise _length_error(data, 1 + data[0])
         return Unframed(data, "CRCs checked and removed by the receiver")
+    if framing is Framing.UNKNOWN and has_last_crc(data):  # It covers only the last block.
+        return Unframed(data[:-CRC_LEN], f"only format A's last CRC: {_UNSEEN}", verified=False)
     if len(data) == frames.format_a_length(data[0]):
         return _format_a(data)
     if _has_damaged_l_field(data):
@@ -63,6 +89,41 @@ def unframe(capture: Capture) -> Unframed:
     if framing is Framing.A_OR_B:
         return _format_a(data) if frames.starts_as_format_a(data) else _format_b(data)
     return _guess(data)
+
+
+def has_last_crc(data: bytes) -> bool:
+    """The L-field may count that CRC, or not, or be two too small, as rtl_433's was."""
+    telegram = data[:-CRC_LEN]
+    if len(telegram) <= LINK_LEN or len(data) - 1 - data[0] not in (0, 2, 4):
+        return False
+    last_len = (len(telegram) - LINK_LEN - 1) % A_BLOCK_LEN + 1
+    if not crc_follows(data, len(telegram) - last_len, last_len) or frames.starts_as_format_a(data):
+        return False
+    if data.endswith(b"\xff\xff") and len(data) == 1 + data[0]:  # The CRC of zeros, or just data.
+        return fit(data) is Fit.BROKEN
+    return fit(telegram) is not Fit.BROKEN
+
+
+def rule_out_damage(unframed: Unframed, decoded: Decoded) -> None:
+    """Take the values back unless the plaintext shows that the stray bytes were no CRC.
+
+    Damage to the first cipher block breaks the check bytes, and to the last one the fillers.
+    Elsewhere it would show only as a CRC that matches once a byte is changed.
+    """
+    telegram, size = unframed.telegram, _CIPHER_BLOCK_LEN
+    plain = b"".join(field.data for field in decoded.fields if field.layer == "application")
+    if not unframed.stray or decoded.verified or telegram.endswith(plain):
+        return
+    start = len(telegram) + -len(plain) // size * size
+    if not plain.endswith(FILLER) or any(
+        telegram[start : start + size] == repaired[start : start + size]
+        and telegram[-size:] == repaired[-size:]
+        and fit(repaired) is Fit.BLOCKS
+        for repaired, _ in frames.one_byte_repairs(telegram + unframed.stray)
+    ):
+        decoded.readings.clear()
+        decoded.fields[:] = [field for field in decoded.fields if field.layer != "application"]
+        raise mbus.CrcError(_FAILING_CRC)
 
 
 def _format_a(frame: bytes) -> Unframed:
@@ -76,36 +137,56 @@ def _format_b(frame: bytes) -> Unframed:
 
 
 def _guess(data: bytes) -> Unframed:
-    has_full_length = len(data) == 1 + data[0]
-    as_given = fit(data)
+    length, as_given = 1 + data[0], fit(data)
     # Once in 65,536 times, two bytes of a telegram look like a CRC.
-    if not (has_full_length and as_given is Fit.ESMR):
+    if not (len(data) == length and as_given is Fit.ESMR):
         if frames.starts_as_format_a(data) or crc_follows(data, LINK_LEN + CRC_LEN, A_BLOCK_LEN):
-            return _format_a(data)
-        if crc_follows(data, 0, B_BLOCK_LEN):
-            return _format_b(data)
-    if not has_full_length:
-        if len(data) > 1 + data[0] and crc_follows(data, 0, data[0] - 1):
-            return _format_b(data)
-        if _is_padded(data):
-            description = "no CRCs, and zeros after its end: damage may go unseen"
-            return Unframed(data[: 1 + data[0]], description, verified=False)
+            length = frames.format_a_length(data[0])
+            return _ignoring(data[length:], _format_a(data[:length]))
+        if crc_follows(data, 0, min(max(length - CRC_LEN, LINK_LEN), B_BLOCK_LEN)) and (
+            len(data) != length or length > B_BLOCK_LEN + CRC_LEN
+        ):
+            return _ignoring(data[length:], _format_b(data[:length]))
+    if len(data) > length:
+        return _with_surplus(data[:length], data[length:])
+    if len(data) < length:
         if not _is_b_without_crcs(data):
-            raise _length_error(data, 1 + data[0])
-        return Unframed(data, "format B without its CRCs: damage may go unseen", verified=False)
+            raise _length_error(data, length)
+        return Unframed(data, f"format B without its CRCs: {_UNSEEN}", verified=False)
     if as_given is not Fit.ESMR or fit(data[:-CRC_LEN]) is Fit.ESMR:
         with suppress(mbus.MBusError):
             return _format_b(data)
+    for size in (1, CRC_LEN):
+        if as_given is Fit.BROKEN and fit(data[:-size]) is Fit.BLOCKS:
+            return _after_blocks(data[:-size], data[-size:])
     if as_given is not Fit.ESMR and _is_damaged_b(data, as_given):
-        raise mbus.CrcError("bad CRC: by its contents, this is a damaged format B frame")
-    return Unframed(data, "no CRCs: damage may go unseen", verified=False)
+        raise mbus.CrcError(_FAILING_CRC)
+    return Unframed(data, f"no CRCs: {_UNSEEN}", verified=False)
 
 
-def _is_padded(data: bytes) -> bool:
-    """Manufacturer-specific data is shown as it is, so surplus zeros cannot make a value wrong."""
-    if not LINK_LEN <= data[0] < len(data) - 1:
-        return False
-    return data[LINK_LEN] in MANUFACTURER_CIS and not any(data[1 + data[0] :])
+def _with_surplus(telegram: bytes, surplus: bytes) -> Unframed:
+    """No CRC matches. One byte may be an RSSI; more may be a CRC that fails, or stand for data."""
+    if len(telegram) > LINK_LEN:
+        if len(surplus) == CRC_LEN and fit(telegram) is Fit.BLOCKS:
+            return _after_blocks(telegram, surplus)
+        # Manufacturer-specific data is shown as it is, so zeros cannot make a value wrong.
+        is_padded = telegram[LINK_LEN] in MANUFACTURER_CIS and not any(surplus)
+        if is_padded or (len(surplus) == 1 and fit(telegram) is not Fit.BROKEN):
+            return _ignoring(surplus, _guess(telegram))
+    raise _length_error(telegram + surplus, len(telegram))
+
+
+def _after_blocks(telegram: bytes, surplus: bytes) -> Unframed:
+    stray = surplus if len(surplus) == CRC_LEN else b""
+    return _ignoring(surplus, Unframed(telegram, f"no CRCs: {_UNSEEN}", False, stray))
+
+
+def _ignoring(surplus: bytes, unframed: Unframed) -> Unframed:
+    return replace(unframed, description=unframed.description + _remark(surplus))
+
+
+def _remark(surplus: bytes) -> str:
+    return f"; {count(len(surplus))} after its end ignored" if surplus else ""
 
 
 def _is_b_without_crcs(data: bytes) -> bool:
