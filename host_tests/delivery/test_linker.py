@@ -74,7 +74,7 @@ def test_fields_get_short_names_that_never_collide(tmp_path):
     (tmp_path / "app.py").write_text("from .base import Child\nclass Proxy" + rest)
     linked = linker.link({f"gmeter/{path.name}": path for path in tmp_path.iterdir()})
     names = {}
-    exec(linked["gmeter/app.py"], names)
+    exec(linked["gmeter/app.py"].text, names)
 
     assert names["start"]() == (2, 3, 4, [3])
-    assert not any(name in linked["gmeter/app.py"] for name in ("first", "second", "third"))
+    assert not any(name in linked["gmeter/app.py"].text for name in ("first", "second", "third"))

@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import tempfile
+import zlib
 from collections.abc import Collection
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from gmeter_host.errors import InputError
 from gmeter_host.files import dialects
 from gmeter_host.files.boards import ARCHITECTURES
 
-from .linker import link
+from .linker import SENTENCES, Linked, link
 
 MPY_VERSION = (6, 3)  # That of MicroPython 1.23 to 1.29
 _HOUSEHOLD = "household.loop.start_several"
@@ -75,19 +76,40 @@ def compile_firmware(
     for_several: bool = False,
 ) -> dict[str, bytes]:
     """Return the content of each file, by names such as "gmeter/app.mpy"."""
-    package, table = _package(firmware), _table(firmware)
-    classes = table.pop(dialects.family(dialect), ())
-    chosen = [f"radio.{name}.Driver" for name in drivers(firmware) if name in radios]
-    without = [path for paths in table.values() for path in paths]
-    if not for_several:
+    wanted = {dialects.family(dialect), *radios, _HOUSEHOLD if for_several else ""}
+    build = sum(1 << bit for bit, option in enumerate(_options(firmware)) if option in wanted)
+    files = {}
+    for name, unit in link_build(build, firmware).items():
+        if name == SENTENCES:
+            files[name] = unit.text.encode()
+        else:
+            files[name[:-2] + "mpy"] = compile_source(unit.text, label(build, unit), arch)
+    return files
+
+
+def label(build: int, unit: Linked) -> str:
+    """Return what tracebacks call a unit's file. tracebacks.py reads it."""
+    return f"gmeter-{build:02x}-{zlib.crc32(repr(unit).encode()):08x}" if unit.text else "gmeter"
+
+
+def link_build(build: int, firmware: Path = resources.FIRMWARE) -> dict[str, Linked]:
+    """`build` has a bit for each dialect and driver, and one for several meters."""
+    wanted = {option for bit, option in enumerate(_options(firmware)) if build >> bit & 1}
+    classes: list[str] = []
+    without: list[str] = []
+    for family, paths in _table(firmware).items():
+        (classes if family in wanted else without).extend(paths)
+    if _HOUSEHOLD not in wanted:
         without += [
             _HOUSEHOLD,
             *(f"{path.rsplit('.', 2)[0]}.sharing.Turns" for path in classes[:1]),
         ]
-    return {
-        name.removesuffix(".py") + ".mpy": compile_source(text, "gmeter", arch)
-        for name, text in link(package, classes, chosen, without).items()
-    }
+    chosen = [f"radio.{name}.Driver" for name in drivers(firmware) if name in wanted]
+    return link(_package(firmware), classes, chosen, without)
+
+
+def _options(firmware: Path) -> list[str]:
+    return [_HOUSEHOLD, *_table(firmware), *drivers(firmware)]
 
 
 def _package(firmware: Path) -> dict[str, Path]:
@@ -109,11 +131,11 @@ def _table(firmware: Path) -> dict[str, tuple[str, ...]]:
 
 
 def compile_source(text: str, name: str, arch: str) -> bytes:
-    """Line numbers are left out, since they would be those of the linked unit."""
+    """`name` is what tracebacks call the file."""
     with tempfile.TemporaryDirectory(prefix="gmeter-") as directory:
         source, output = Path(directory, "in.py"), Path(directory, "out.mpy")
         source.write_text(text, encoding="utf-8")
-        command = [mpy_cross.mpy_cross, "-O3", f"-march={arch}", "-s", name, "-o", output, source]
+        command = [mpy_cross.mpy_cross, "-O2", f"-march={arch}", "-s", name, "-o", output, source]
         done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
             raise InputError(f"{name} does not compile: {done.stderr.strip().splitlines()[-1]}")

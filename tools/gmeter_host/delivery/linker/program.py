@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from gmeter_host.errors import InputError
 
-from . import naming
+from . import naming, output, sentences
 from .layout import lay_out
 from .rewriter import Rewriter
 from .symbols import Global, Module, Symbol, as_constant, is_for_type_checker, names_bound
@@ -21,7 +21,11 @@ class Program:
         without: Collection[str],
     ) -> None:
         self._modules = modules
-        roots = [self._home(path) for path in (*classes, "app.start")]
+        self.sentences = sentences.Sentences()
+        # The first release has no reader, and so keeps its sentences in the heap.
+        readers = [sentences.READER] * (sentences.READER.rpartition(".")[0] in modules)
+        self._reader: Symbol | None = None
+        roots = [self._home(path) for path in (*readers, *classes, "app.start")]
         driver_modules = [self._home(path) for path in drivers]
         self._units = lay_out(
             modules, roots, driver_modules, [path.rpartition(".")[0] for path in without]
@@ -40,12 +44,14 @@ class Program:
             if "Exception" in map(ast.unparse, node.bases)
         )
         self._linked: set[Module] = set()
+        for path in readers:
+            self._link(self._home(path))
+            self._reader = self._home(path).symbols[path.rpartition(".")[2]]
 
-    def link(self) -> dict[str, str]:
-        """Return the source of each unit."""
+    def link(self) -> dict[str, output.Linked]:
         for module in self._modules.values():
             self._link(module)
-        return {unit.name: unit.source() for unit in self._units}
+        return {unit.name: output.write(unit) for unit in self._units}
 
     def _home(self, path: str) -> Module:
         name = path.rpartition(".")[0]
@@ -67,8 +73,15 @@ class Program:
         if module in self._linked:
             return
         self._linked.add(module)
+        output.note_places(module)
         rewriter = Rewriter(
-            module, self._import, self._members[module], self._parameters, self._paths
+            module,
+            self._import,
+            self._members[module],
+            self._parameters,
+            self._paths,
+            self.sentences,
+            self._reader if module.unit in self._units else None,
         )
         kept = []
         for statement in module.tree.body:
@@ -86,5 +99,8 @@ class Program:
 
     def _name(self, module: Module, name: str) -> str:
         """An exception keeps its name, so that it can still be recognised."""
-        stays = f"{module.name}.{name}" in self._entry_points or self._exceptions[name] == 1
-        return name if stays else next(module.unit.free_names)
+        if f"{module.name}.{name}" in self._entry_points or self._exceptions[name] == 1:
+            return name
+        short = next(module.unit.free_names)
+        module.unit.defined.add(short)
+        return short

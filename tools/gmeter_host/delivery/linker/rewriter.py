@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from gmeter_host.errors import InputError
 
 from .naming import is_private
+from .sentences import Sentences
 from .symbols import Comprehension, Global, Module, Symbol, is_for_type_checker, names_bound
 
 
@@ -17,6 +18,9 @@ class Rewriter(ast.NodeTransformer):
     members: dict[str, str]
     parameters: set[str]
     paths: dict[str, str]  # Of the classes that are loaded by name, and what they become
+    sentences: Sentences
+    reader: Symbol | None  # The function that reads one of those
+    _depth: int = 0  # In how many functions
     _scopes: list[dict[str, str]] = field(default_factory=list)  # Local names, and what they become
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
@@ -38,7 +42,16 @@ class Rewriter(ast.NodeTransformer):
     def visit_Constant(self, node: ast.Constant) -> ast.AST:
         if isinstance(node.value, str):
             node.value = self.paths.get(node.value, node.value)
-        return node
+        return self._from_flash(node)
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:
+        for part in node.values:
+            if isinstance(part, ast.FormattedValue):
+                part.value = self.visit(part.value)
+        return self._from_flash(node)
+
+    def visit_Expr(self, node: ast.Expr) -> ast.AST:
+        return node if isinstance(node.value, ast.Constant) else self.generic_visit(node)
 
     def visit_If(self, node: ast.If) -> ast.AST:
         return ast.Pass() if is_for_type_checker(node) else self.generic_visit(node)
@@ -97,9 +110,20 @@ class Rewriter(ast.NodeTransformer):
 
     def _within(self, node: ast.AST, scope: dict[str, str]) -> ast.AST:
         self._scopes.append(scope)
+        self._depth += 1
         self.generic_visit(node)
+        self._depth -= 1
         self._scopes.pop()
         return node
+
+    def _from_flash(self, node: ast.Constant | ast.JoinedStr) -> ast.expr:
+        if not (self._depth and isinstance(self.reader, Global)):
+            return node
+        reader = ast.Name("")
+        fetched = self.sentences.fetch(node, reader)
+        if fetched:
+            reader.id = self._name_of(self.reader)
+        return fetched or node
 
     def _symbol(self, node: ast.expr) -> Symbol | None:
         if not isinstance(node, ast.Name) or any(node.id in scope for scope in self._scopes):
@@ -111,7 +135,12 @@ class Rewriter(ast.NodeTransformer):
             raise self._unsupported(node, f"{ast.unparse(node)} is not a name in a module")
         if not isinstance(symbol, Global):
             return symbol
-        return ast.Name(self.module.unit.name_for(symbol), node.ctx)
+        return ast.Name(self._name_of(symbol), node.ctx)
+
+    def _name_of(self, symbol: Global) -> str:
+        if self._depth:
+            symbol.unit.needed.add(symbol.name)
+        return self.module.unit.name_for(symbol)
 
     def _unsupported(self, node: ast.stmt | ast.expr, reason: str) -> InputError:
         return InputError(

@@ -4,7 +4,6 @@ import ast
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
-from keyword import iskeyword
 from pathlib import Path
 
 from gmeter_host.errors import InputError
@@ -17,11 +16,21 @@ def short_names() -> Iterator[str]:
     return (f"_{number}" for number in count())
 
 
+@dataclass(frozen=True)
+class Place:
+    file: str
+    line: int
+    function: str
+
+
 @dataclass(eq=False)
 class Unit:
     name: str
     body: list[ast.stmt] = field(default_factory=list)
     free_names: Iterator[str] = field(default_factory=short_names)
+    places: dict[ast.AST, Place] = field(default_factory=dict)  # Of its statements, in the source
+    defined: set[str] = field(default_factory=set)  # Its functions, classes and tables,
+    needed: set[str] = field(default_factory=set)  # and those that it keeps once it is loaded
     _borrowed: "dict[Global, str]" = field(default_factory=dict)
 
     def name_for(self, symbol: "Global") -> str:
@@ -30,28 +39,16 @@ class Unit:
             return symbol.name
         if symbol not in self._borrowed:
             self._borrowed[symbol] = next(self.free_names)
+            symbol.unit.needed.add(symbol.name)
         return self._borrowed[symbol]
 
-    def source(self) -> str:
+    def imports(self) -> list[ast.ImportFrom]:
         imports: dict[Unit, ast.ImportFrom] = {}
         for symbol, name in self._borrowed.items():
             statement = symbol.imported_as(name)
             if imports.setdefault(symbol.unit, statement) is not statement:
                 imports[symbol.unit].names += statement.names
-        lines = [self._mention_of_words()]
-        for each in [*sorted(imports.values(), key=ast.unparse), *self.body]:
-            text = ast.unparse(ast.fix_missing_locations(each))
-            if not (isinstance(each, ast.Import | ast.ImportFrom) and text in lines):
-                lines.append(text)
-        text = "\n".join(lines)
-        return text if "const(" in text else text.replace("\nfrom micropython import const\n", "\n")
-
-    def _mention_of_words(self) -> str:
-        """A long string takes two blocks of heap, unless the compiler has met it as a name."""
-        nodes = ast.walk(ast.Module(self.body, []))
-        texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
-        words = sorted(text for text in texts if text.isidentifier() and not iskeyword(text))
-        return f"if False: [{', '.join(words)}]"
+        return sorted(imports.values(), key=ast.unparse)
 
 
 @dataclass(frozen=True)
@@ -60,6 +57,7 @@ class Global:
     name: str
 
     def imported_as(self, name: str) -> ast.ImportFrom:
+        self.unit.needed.add(self.name)
         return ast.ImportFrom(f"gmeter.{self.unit.name}", [ast.alias(self.name, name)], 0)
 
 
