@@ -31,9 +31,9 @@ class Bench(ChipBench):
     def busy_us(self):
         """Wait for BUSY to fall, and return how long that took."""
         start = self.now
-        while self.chip.busy():  # A test may look ahead, which a driver cannot.
+        while self.chip.sense("busy"):  # A test may look ahead, which a driver cannot.
             self.wait(min(self.chip._ready_us - self.now - 1, 50_000))
-            assert self.chip.busy()
+            assert self.chip.sense("busy")
             assert self.now - start < 50_000
             self.wait(1)
         return self.now - start

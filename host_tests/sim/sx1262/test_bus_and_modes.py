@@ -21,7 +21,7 @@ def test_reset_needs_100_us(sx, low_us, faults):
     sx.wait(low_us)
     sx.chip.drive("reset", 1)
     sx.wait(3_500)
-    assert (sx.chip.faults, sx.chip.busy()) == (faults, len(faults))
+    assert (sx.chip.faults, sx.chip.sense("busy")) == (faults, len(faults))
     assert (sx.transfer(bytes.fromhex("1d08d80000"))[-1] == 0xC8) == (not faults)
 
 
@@ -41,7 +41,7 @@ def test_busy_rises_unasked_but_a_host_that_looked_is_not_blamed(sx, has_looked)
         sx.status()
     sx.wait(9 * 80)
     sx.transfer(b"\xc0\x00")
-    assert (sx.chip.busy(), not sx.chip.faults) == (1, has_looked)
+    assert (sx.chip.sense("busy"), not sx.chip.faults) == (1, has_looked)
 
 
 def test_busy_is_a_pin_to_poll_and_not_to_drive():
@@ -141,4 +141,4 @@ def test_a_jammed_chip_stays_busy_after_a_change_of_mode(sx):
     sx.command(*UPLINK)
     sx.transfer(b"\x83\0\0\0")
     sx.wait(1_000_000)
-    assert (sx.chip.busy(), sx.air.radiated) == (1, [])
+    assert (sx.chip.sense("busy"), sx.air.radiated) == (1, [])

@@ -22,7 +22,8 @@ def board(amplifier, pins, gap_us=1_000):
         ("gc1109", ON | {"amplifier_tx": 0}, 0, None),
         ("gc1109", ON, -50, "amplifier_tx"),
         ("gc1109", {"amplifier_enable": 1, "amplifier_power": 1}, -50, "amplifier_enable"),
-        ("kct8103l", ON | {"amplifier_tx": 1}, 11, None),
+        ("kct8103l", {"amplifier_power": 1, "amplifier_tx": 1}, 13, None),
+        ("kct8103l", ON | {"amplifier_enable": 0, "amplifier_tx": 1}, -50, "amplifier_enable"),
         ("kct8103l", ON | {"amplifier_tx": 0}, -50, "amplifier_tx"),
     ],
 )
@@ -40,6 +41,7 @@ def test_gain_on_the_way_out(amplifier, pins, gain_db, fault):
         ("gc1109", ON | {"amplifier_tx": 0}, -60 + 17, None),
         ("gc1109", ON | {"amplifier_tx": 1}, -110, "amplifier_tx"),
         ("kct8103l", ON | {"amplifier_tx": 0}, -60 + 21, None),
+        ("kct8103l", ON | {"amplifier_tx": 1}, -60, None),
     ],
 )
 def test_gain_on_the_way_in(amplifier, pins, level_dbm, fault):
@@ -47,6 +49,15 @@ def test_gain_on_the_way_in(amplifier, pins, level_dbm, fault):
     sx.listen()
     assert (sx.hears(level=-60), sx.get("15", 1)[0]) == (not fault, -2 * level_dbm)
     assert fault in sx.only_fault() if fault else not sx.chip.faults
+
+
+@pytest.mark.parametrize(
+    ("amplifier", "powered_us", "level"),
+    [("kct8103l", 1_000, 1), ("kct8103l", 999, 0), ("gc1109", 1_000, 0)],
+)
+def test_the_enable_pin_tells_the_amplifiers_apart(amplifier, powered_us, level):
+    sx = board(amplifier, {"amplifier_power": 1}, powered_us)
+    assert sx.chip.sense("amplifier_enable") == level
 
 
 def test_the_amplifier_needs_a_millisecond_of_power():

@@ -37,6 +37,8 @@ class Pin:
         self._circuit.pins[name] = self
         if mode == self.OUT:
             self(value)
+        elif self._is_input:
+            self._circuit.pin_driven(name, None)
 
     def __call__(self, level: int | None = None) -> int:
         if level is not None:
@@ -92,16 +94,17 @@ class Circuit:
         for name in wired:
             chip.drive(name, None)
 
-    def pin_driven(self, name: int | str, level: int) -> None:
+    def pin_driven(self, name: int | str, level: int | None) -> None:
         if self.chip and name == self.wiring.get("cs"):
-            self.chip.select(level)
+            self.chip.select(level != 0)
         elif name in self._chip_inputs:
             self.chip.drive(self._chip_inputs[name], level)
 
     def poll_pin(self, name: int | str, idle_level: int) -> int:
         """Reading takes time, so that a loop which waits for a level comes to an end."""
         self.keeper.spend(_PIN_READ_US)
-        return self.chip.busy() if self._chip_inputs.get(name) == "busy" else idle_level
+        is_wired = name in self._chip_inputs and hasattr(self.chip, "sense")
+        return self.chip.sense(self._chip_inputs[name]) if is_wired else idle_level
 
     def machine(self, time: Time, reset_cause: str) -> Module:
         class CircuitPin(Pin):

@@ -28,7 +28,7 @@ class Chip:
     The host cannot interfere before then, so a long and uneventful stretch may take one step.
     """
 
-    inputs: "tuple[str, ...]" = ()  # The pins that `drive` takes, by their names in the wiring
+    inputs: "tuple[str, ...]" = ()  # The wiring's names of the pins for `drive` and `sense`
 
     def __init__(self, air: Air, random_byte: "Callable[[], int]", crystal_ppm: int = 0) -> None:
         self.faults: list[str] = []  # Each kind of misuse appears once.

@@ -87,16 +87,18 @@ class Sx1262(Core):
     tcxo_us     How long the TCXO takes to start. The default is assumed.
     busy_us     How long BUSY is high where the data sheet has no time: after a command that
                 configures, and unasked at a sync word and at a packet's end. Also assumed.
-    amplifier   "gc1109" or "kct8103l", before the antenna. Either adds 11 dB to what is sent,
-                and they add 17 and 21 dB to the RSSI.
+    amplifier   "gc1109" or "kct8103l", before the antenna. They add 11 and 13 dB to what is
+                sent, and 17 and 21 dB to the RSSI.
 
     Its `wiring` option has "cs", "reset" and "busy", and those of these that the board has:
 
     vext              Must be low.
     rx_enable         Must be high to receive.
     amplifier_power   Must be high,
-    amplifier_enable  and this must rise 1 ms or more later.
-    amplifier_tx      High to send, low to receive. While it is low a GC1109 sends without gain.
+    amplifier_enable  and this must rise 1 ms or more later. A KCT8103L's is pulled up, and as an
+                      input reads high from then on.
+    amplifier_tx      High to send, low to receive. Otherwise a GC1109 is deaf and sends without
+                      gain, and a KCT8103L is mute and receives without gain.
 
     DIO2 always works the antenna switch.
     """
@@ -121,13 +123,15 @@ class Sx1262(Core):
         self._was_seen_ready = self._is_early = False
         super().__init__(air, random_byte, crystal_ppm)
 
-    def busy(self) -> int:
-        """Read the BUSY pin."""
+    def sense(self, name: str) -> int:
+        """Read one of `inputs`."""
+        if name != "busy":
+            return int(self._path.is_pulled_up(name, self._now_us))
         self._was_seen_ready = self._now_us >= self._ready_us
         return int(not self._was_seen_ready)
 
     def drive(self, name: str, level: int | None) -> None:
-        """Set one of `inputs`. None is a pin that is wired, but not driven yet."""
+        """Set one of `inputs`. None is a pin that is wired, but not driven."""
         if name in rf_path.PINS:
             self._path.drive(name, level, self._now_us)
             self._on_path_changed()
