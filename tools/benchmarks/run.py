@@ -2,12 +2,14 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import margins
 import round_trips
 import scaling
 import tape
@@ -170,5 +172,7 @@ if __name__ == "__main__":
         part.__name__: part
         for part in (codecs, simulation, drivers, transfer, memory, household, growth)
     }
+    if os.environ.get("MICROPYTHON_QEMU"):
+        parts["margins"] = lambda: margins.main([os.environ["MICROPYTHON_QEMU"]])
     for name in sys.argv[1:] or parts:
         parts[name]()

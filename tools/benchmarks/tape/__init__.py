@@ -1,7 +1,8 @@
 """The firmware's heap, measured with no simulator in it.
 
-A simulated run on the SX1276 model is recorded: every tick, random byte and SPI reply. The compiled
-firmware, driver included, then goes through the same run alone, in a MicroPython of a set heap.
+A simulated run on a chip model is recorded: every tick, random byte, SPI reply and console line.
+The linked firmware, driver included, then goes through the same run alone, in a MicroPython of a
+set heap: here the unix port, and in m4.py a Cortex-M4.
 """
 
 import shutil
@@ -15,6 +16,7 @@ from gmeter_host import resources
 from gmeter_host.bench.simulated import SimulatedRig
 from gmeter_host.delivery import compiler
 from gmeter_host.files import meterfile
+from gmeter_host.files.boards import ARCHITECTURES
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Scenario, Step, UpdateOrder
 from gmeter_host.mbus import utc
@@ -28,13 +30,29 @@ from gmeter_host.sim.simulator import DEFAULT_START, simulate
 _HERE = Path(__file__).parent
 _HALF_HOUR_US = 1_800_000_000
 _BOARD = """
-RADIO, SPI, RADIO_PINS = "sx1276", 1, {"cs": 1, "reset": 2}
+RADIO, SPI, RADIO_PINS = {!r}, 1, {!r}
 BUTTON = LED = WATCHDOG = None
 """
 
 
 class OutOfMemoryError(Exception):
     pass
+
+
+def check_ending(output: str) -> None:
+    """Firmware that survives a MemoryError leaves the tape, often before it can print why."""
+    last = output.strip().rpartition("\n")[2]
+    if "MemoryError" in output or last == "astray":
+        raise OutOfMemoryError(output[-500:])
+    if last != "end":
+        raise RuntimeError(output[-500:])
+
+
+def compile_replay(deck: str, arch: str) -> dict[str, bytes]:
+    return {
+        f"{name}.mpy": compiler.compile_source((_HERE / f"{source}.py").read_text(), name, arch)
+        for name, source in (("replay", "replay"), ("deck", f"replay_{deck}"))
+    }
 
 
 @dataclass(frozen=True)
@@ -44,11 +62,23 @@ class Tape:
     boots: int
     frames: int
     is_64_bit: bool
+    arch: str
+    radio: str
+    meters: int
 
     @property
     def budget_kib(self) -> int:
         """What just fits in 96 KiB on 32 bits just fits in 137 KiB on 64."""
         return 137 if self.is_64_bit else 96
+
+    def flashed(self, arch: str) -> Path:
+        """Return a directory with what such a board has in its flash at the start."""
+        flash = self.directory / arch
+        if not flash.exists():
+            shutil.copytree(self.directory / "meters", flash)
+            files = compiler.compile_firmware(arch, [self.radio], for_several=self.meters > 1)
+            compiler.write(files, flash)
+        return flash
 
     def fits(self, heap_kib: int) -> bool:
         try:
@@ -61,20 +91,17 @@ class Tape:
         """Return the most live heap between each frame and the one before, in bytes."""
         flash = self.directory / "flash"
         shutil.rmtree(flash, ignore_errors=True)
-        shutil.copytree(self.directory / "flashed", flash)
+        shutil.copytree(self.flashed(self.arch), flash)
+        compiler.write(compile_replay("unix", self.arch), flash)
         live: list[int] = []
-        command = [*self.micropython.program, "-X", f"heapsize={heap_kib}K", "-c", "import replay"]
+        code = "import replay; replay.start(); import main"
+        command = [*self.micropython.program, "-X", f"heapsize={heap_kib}K", "-c", code]
         for boot in range(1, self.boots + 1):
             done = subprocess.run(
                 [*command, f"../tapes/{boot}"], cwd=flash, capture_output=True, text=True
             )
-            output = done.stdout + done.stderr
-            if "MemoryError" in output:
-                raise OutOfMemoryError(output[-500:])
-            *frames, last = output.splitlines()
-            if not last.startswith("end"):
-                raise RuntimeError(output[-500:])
-            live += [int(line.split()[1]) for line in frames]
+            check_ending(done.stdout + done.stderr)
+            live += [int(line[6:]) for line in done.stdout.splitlines() if line[:6] == "frame "]
         if len(live) != self.frames:
             raise OutOfMemoryError(f"only {len(live)} of {self.frames} frames were sent")
         return live
@@ -100,25 +127,31 @@ def record(
     scenario: Scenario,
     *,
     count: int = 1,
+    radio: str = "sx1276",
+    arch: str | None = None,
     p2: dict[str, str] | None = None,
     start: datetime = DEFAULT_START,
     e_meter: type[EMeter] = EMeter,
     watch: Callable[[object], None] = _ignore,
 ) -> Tape:
-    """The scenario must have no console lines, which a tape does not hold."""
+    """With `arch`, the tape is for such a board, and the times of its SPI calls are noted too."""
     meter, *others = meters = [
         Vendor(1).equip(replace(each, p2=each.p2 | (p2 or {})), scenario)
         for each in demo_meters(count)
     ]
     (directory / "tapes").mkdir()
     prelude = f"import sys; sys.path.append({str(_HERE)!r}); import record\n"
-    prelude += f"end = record.start(server, {str(directory / 'tapes')!r})"
+    prelude += f"recorder = record.Recorder(server, {str(directory / 'tapes')!r})\n"
+    if arch:
+        version, sub_version = compiler.MPY_VERSION
+        mpy = version | sub_version << 8 | ARCHITECTURES.index(arch) + 1 << 10
+        prelude += f"recorder.pose_as({mpy}); recorder.watch_bus()"
     with simulate(
         meter,
         micropython,
         seed=1,
         start=start,
-        radio="sx1276",
+        radio=radio,
         others=others,
         prelude=prelude,
         flush_log=False,
@@ -128,21 +161,22 @@ def record(
             bench.partner.add(other)
         for happening in bench.play(scenario, round(scenario.hours * 3.6e9)):
             watch(happening)
-        boots, frames = simulator.execute("result = end()")
+        boots, frames = simulator.execute("result = recorder.flush()")
         mpy, maxsize = simulator.execute("result = sys.implementation._mpy, sys.maxsize")
+        pins = simulator.execute("result = server.board.modules['board'].RADIO_PINS")
 
-    arch = compiler.arch_of(mpy) or ""
-    files = compiler.compile_firmware(arch, ["sx1276"], for_several=count > 1)
-    files["replay.mpy"] = compiler.compile_source((_HERE / "replay.py").read_text(), "replay", arch)
-    files["main.py"] = (resources.FIRMWARE / "main.py").read_bytes()
-    files["board.py"] = _BOARD.encode()
-    (directory / "flashed").mkdir()
-    flashdir.install(directory / "flashed", meters, utc.seconds_since_2000(start))
-    compiler.write(files, directory / "flashed")
-    return Tape(directory, micropython, boots, frames, maxsize > 2**32)
+    files = {
+        "main.py": (resources.FIRMWARE / "main.py").read_bytes(),
+        "board.py": _BOARD.format(radio, pins).encode(),
+    }
+    (directory / "meters").mkdir()
+    flashdir.install(directory / "meters", meters, utc.seconds_since_2000(start))
+    compiler.write(files, directory / "meters")
+    arch = arch or compiler.arch_of(mpy) or ""
+    return Tape(directory, micropython, boots, frames, maxsize > 2**32, arch, radio, count)
 
 
-def _key_changes(count: int) -> list[Step]:
+def key_changes(count: int) -> list[Step]:
     return [
         Step((1 + 2 * hour) * _HALF_HOUR_US, "e_meter", "user-key", "", meter=number)
         for hour in range(16)
@@ -153,7 +187,7 @@ def _key_changes(count: int) -> list[Step]:
 def record_household(directory: Path, micropython: Interpreter, count: int, size: int) -> Tape:
     """Each meter gets its keys likewise, and then an image. All are activated in one second."""
     update = UpdateOrder(size=size, activation=35 * _HALF_HOUR_US)
-    steps = _key_changes(count) + [
+    steps = key_changes(count) + [
         Step(33 * _HALF_HOUR_US, "e_meter", "update", "", update, meter=number)
         for number in range(1, count + 1)
     ]
@@ -165,7 +199,7 @@ def record_update(
     directory: Path, micropython: Interpreter, watch: Callable[[object], None] = _ignore
 ) -> Tape:
     """A meter gets as many keys as it remembers, one an hour, and then the whole firmware."""
-    steps = _key_changes(1)
+    steps = key_changes(1)
     steps.append(Step(33 * _HALF_HOUR_US, "e_meter", "update", "", UpdateOrder(image="firmware")))
     scenario = Scenario("", 18, installs=True, steps=tuple(steps))
     return record(directory, micropython, scenario, p2={"fac_credits": "unlimited"}, watch=watch)

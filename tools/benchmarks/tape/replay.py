@@ -1,6 +1,8 @@
 """Runs in a bare MicroPython with a small heap: boots the firmware, and answers it from the tape.
 
-It takes 3.5 KB of that heap itself. It prints the live heap after each frame.
+This module stands in for `time`, `select`, `os`, `gc`, `sys`, `machine` and the objects in them.
+`deck` is replay_unix.py or replay_m4.py. Its `play` gives the tape's next answer, which must have
+that letter. Its `note` is told of a call that has no answer.
 """
 
 import builtins
@@ -8,67 +10,119 @@ import gc
 import os
 import struct
 import sys
+import time
 
-_tape = open(sys.argv[-1], "rb")  # noqa: SIM115
-_word = bytearray(4)
-_print = print
+from deck import note, play, stop  # type: ignore[import-not-found]
+from micropython import const
+
+_TICKS = const(84)  # T
+_WAIT = const(87)  # W
+_PIN = const(80)  # P
+_SPI = const(83)  # S
+_CONSOLE = const(67)  # C
+_BYTES = const(66)  # B
+_WRITE = const(119)  # w
+_SLEEP = const(122)  # z
+_COLLECT = const(103)  # g
+_FRAME = const(102)  # f
+
+POLLIN = WDT_RESET = 1
+stdin = buffer = sys.modules[__name__]
 
 
-class _World:
-    """Stands in for `time`, `select`, `os`, `machine` and everything in them."""
+def __getattr__(name: str) -> object:
+    return getattr(os, name, None) or getattr(gc, name, None) or getattr(sys, name)
 
-    IN = OUT = POLLIN = WDT_RESET = 1
-    peak = 0
 
-    def __init__(self, *arguments: object, **options: object) -> None:
-        """Whatever gives no answer needs no tape."""
+def register(first: object = None, second: object = None) -> object:
+    """Whatever gives no answer needs no tape."""
+    return stdin
 
-    __call__ = write = register = datetime = sleep_us = sleep_ms = reset_cause = __init__
 
-    def __getattr__(self, name: str) -> object:
-        return _World if name in ("Pin", "SPI", "RTC") else getattr(os, name)
+RTC = datetime = reset_cause = register
 
-    def write_readinto(self, data: object, into: bytearray) -> None:
-        if _tape.readinto(into) != len(into):
-            self.reset()
 
-    def ticks_us(self) -> int:
-        self.write_readinto(None, _word)
-        return _word[0] | _word[1] << 8 | _word[2] << 16 | _word[3] << 24
+def SPI(bus: int, **options: int) -> object:
+    return stdin
 
-    ticks_ms = ticks_us
 
-    def ticks_add(self, ticks: int, delta: int) -> int:
+class Pin:
+    IN, OUT = 0, 1
+
+    def __new__(cls, name: int, mode: int = 0, *pull: int, value: int = 0) -> object:  # type: ignore[misc]
+        """An output is a function in C, as on a board."""
+        return abs if mode else lambda: play(_PIN, None)
+
+
+def ticks_us() -> int:
+    return play(_TICKS, None)
+
+
+ticks_ms = ticks_us
+
+if time.ticks_add(0, -1) == 0x3FFFFFFF:  # type: ignore[type-var]
+    ticks_add, ticks_diff = time.ticks_add, time.ticks_diff
+else:
+
+    def ticks_add(ticks: int, delta: int) -> int:  # type: ignore[misc]
         return ticks + delta & 0x3FFFFFFF
 
-    def ticks_diff(self, later: int, earlier: int) -> int:
+    def ticks_diff(later: int, earlier: int) -> int:  # type: ignore[misc]
         return (later - earlier + 0x20000000 & 0x3FFFFFFF) - 0x20000000
 
-    def gmtime(self) -> object:
-        return struct.unpack("<6H", _tape.read(12))
 
-    def urandom(self, count: int) -> bytes:
-        return _tape.read(count)
-
-    def poll(self, timeout_ms: int | None = None) -> object:
-        if timeout_ms is None:
-            return self
-        gc.collect()
-        self.peak = max(self.peak, gc.mem_alloc())
-        return None
-
-    def reset(self) -> None:
-        _print("end")
-        raise SystemExit
-
-    def log(self, line: str, end: str = "") -> None:
-        if line.startswith('{"event": "tx"'):
-            _print("frame", self.peak)
-            self.peak = 0
+def sleep_us(duration: int) -> None:
+    note(_SLEEP, duration)
 
 
-_world = _World()
-for _name in ("time", "select", "os", "machine"):
-    sys.modules[_name] = _world  # type: ignore[assignment]
-builtins.print = _world.log  # type: ignore[assignment]
-__import__("main")
+def sleep_ms(duration: int) -> None:
+    note(_SLEEP, 1000 * duration)
+
+
+def write(data: bytes) -> None:
+    note(_WRITE, 0)
+
+
+def write_readinto(data: bytes, into: bytearray) -> None:
+    play(_SPI, into)
+
+
+def read(count: int, letter: int = _CONSOLE) -> bytes:
+    data = bytearray(count)
+    play(letter, data)
+    return bytes(data)
+
+
+def urandom(count: int) -> bytes:
+    return read(count, _BYTES)
+
+
+def gmtime() -> object:
+    return struct.unpack("<6H", urandom(12))
+
+
+def poll(timeout_ms: int | None = None) -> object:
+    return stdin if timeout_ms is None else play(_WAIT, None)
+
+
+def collect() -> None:
+    note(_COLLECT, 0)
+    gc.collect()
+    note(_COLLECT, 1)
+
+
+def reset() -> None:
+    play(0, None)  # The tape must be at its end.
+
+
+def _log(line: str, end: str = "") -> None:
+    if line.startswith('{"event": "tx"'):
+        note(_FRAME, 0)
+    elif '"part": "memory"' in line or "MemoryError" in line:
+        stop("MemoryError " + line)
+
+
+def start() -> None:
+    for name in ("time", "select", "os", "gc", "sys", "machine"):
+        sys.modules[name] = stdin
+    builtins.print = _log  # type: ignore[assignment]
