@@ -1,7 +1,6 @@
 """What the decoder says about telegrams from the vectors and the standards."""
 
 import json
-import sys
 from datetime import datetime
 
 import pytest
@@ -96,16 +95,13 @@ def test_daily_list_names_its_status_bits_and_dates_its_profile():
         ("0DFDF7300100", None, None),
     ],
 )
-def test_esmr_records_need_no_library(data, value, unit, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pymbusparser", None)
-    unknown, record = decode(carrying("0B3B270100" + data))["records"]
+def test_esmr_records(data, value, unit):
+    (record,) = decode(carrying(data))["records"]
 
     assert (record["value"], record["unit"]) == (value, unit)
-    assert (unknown["value"], unknown["name"]) == (None, "unknown without pymbusparser")
 
 
 def test_records_of_other_meters():
-    pytest.importorskip("pymbusparser")
     gas = decode(bytes.fromhex(EXAMPLES["P.1"]["frame_before_encryption"]))
     # EN 13757-3 tables I.12 and C.2, and BCD that is no number.
     data = "84046D00204111 8D04951F056901030211 0CFCA273046C61676926084275 0C13FFFFFFFF"

@@ -6,8 +6,6 @@ from helpers.decoding import causes, decode, long_frame, meaning, values
 from helpers.examples import ANNEX_N, ELSTER_DEFAULT_KEY, KEY, examples, frames
 from helpers.vectors import STANDARDS
 
-pytest.importorskip("pymbusparser")
-
 GAS = [28504.27, "2008-05-31T23:50:00", 0]
 HCA = [1234, "2007-04-30", 23456]
 HEAT = [2850427e3, 703.476, 1445419e3, "2007-12-31", 0.127, 329.7, 44.3, 25.1, 0]  # Energy in Wh.

@@ -7,10 +7,11 @@ from gmeter_host import mbus
 from gmeter_host.mbus.address import ADDRESS_LEN
 from gmeter_host.mbus.records import FILLER, GLOBAL_READOUT, SELECTION, Record, split
 
-from . import dsmr, esmr, library, profile, services
-from .keys import Keys, without_keys
+from . import dsmr, esmr, keychange, profile, services, values, vendors, vib
+from .keyguard import without_keys
+from .keys import Keys
 from .link import Slaves
-from .model import Decoded, Reading, Value, count, part, show
+from .model import Decoded, Reading, Value, count, noted, part, show
 from .names import Content
 from .transport import Body
 
@@ -35,16 +36,19 @@ _SERVICES = {
 }
 
 
-def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decoded) -> None:
+def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decoded) -> list[Record]:
+    """Return the records, if the data is made of them."""
     if body.content is Content.RECORDS:
-        for record in _records(data, body, keys, decoded):
+        records = _records(data, body, keys, decoded)
+        for record in records:
             if (
                 record.header == mbus.headers.PRIMARY_ADDRESS
                 and body.link.is_wired
                 and body.link.to_meter
             ):
                 slaves.note_move(body.link, record.data[0])
-    elif body.content is Content.SELECTION:
+        return records
+    if body.content is Content.SELECTION:
         decoded.meter = services.selection(data, decoded)
         slaves.note_selection(decoded.meter)
         _records(data[ADDRESS_LEN:], body, keys, decoded)
@@ -58,34 +62,48 @@ def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decode
         shown = b"" if body.content is Content.SECURITY else without_keys(data)
         decoded.add(_LAYER, "data", shown, count(len(data)) + ("" if shown else " withheld"))
         raise mbus.UnsupportedError("the data under this CI-field is not made of records")
+    return []
 
 
 def _records(data: bytes, body: Body, keys: Keys, decoded: Decoded) -> list[Record]:
     # All are split before any is shown: data that does not split may not be records at all.
-    records = list(split(data))
+    try:
+        records = list(split(data))
+    except mbus.MBusError as error:
+        if body.is_esmr:
+            raise
+        raise type(error)(f"{error}; or it is {vendors.ADVICE}") from None
     for record in records:
         if record.is_filler:
             decoded.add(_LAYER, "filler", bytes(record), "no meaning")
         else:
             _add(record, _read(record, records, body, keys), decoded)
+    own = [record for record in records if not record.is_filler]
+    if own and own[0].is_manufacturer_data and own[0].data.strip(FILLER):
+        decoded.unread = vendors.ADVICE
     return records
 
 
 def _read(record: Record, others: Sequence[Record], body: Body, keys: Keys) -> Reading:
     if record.is_manufacturer_data:
-        parts = (part("data", record.data, count(len(record.data))),)
-        return Reading("Manufacturer's data", record.data.hex().upper(), parts=parts)
+        shown, size = without_keys(record.data), count(len(record.data))
+        meaning = f"{size} in {vendors.ADVICE}" if record.data.strip(FILLER) else size
+        parts = (part("data", shown, meaning),)
+        return Reading("Manufacturer's data", shown.hex().upper(), parts=parts)
     if record.dib == GLOBAL_READOUT:
         return Reading("Readout selection", "everything")
+    quantity, profile_vife = vib.interpret(record.vib, body.link.to_meter)
     if record.coding == SELECTION:
-        name = esmr.SELECTIONS.get(record.vib) or library.look_up(record, body.is_esmr).name
-        return Reading("Readout selection", name)
-    if esmr.carries_key(record):
+        return Reading("Readout selection", esmr.SELECTIONS.get(record.vib, quantity.name))
+    if keychange.carries_key(record):
         wrapped = dsmr.key_change(record, others, body, keys)
-        return wrapped or esmr.key_change(record, body.meter, keys)
-    if profile.is_profile(record):
-        return profile.explain(record, others, body.is_esmr)
-    return dsmr.explain(record, body.link.is_wired) or esmr.explain(record, body.is_esmr)
+        return wrapped or keychange.explain(record, body.meter, keys)
+    if profile_vife:
+        return profile.explain(record, others, body)
+    if body.is_esmr and record.header == mbus.headers.BASE_TIME:
+        quantity = replace(quantity, name="Base time")
+    reading = dsmr.explain(record, body.link.is_wired) or esmr.explain(record, body.is_esmr)
+    return reading or values.read(record, quantity, body.is_esmr)
 
 
 def _add(record: Record, reading: Reading, decoded: Decoded) -> None:
@@ -95,14 +113,15 @@ def _add(record: Record, reading: Reading, decoded: Decoded) -> None:
     notes += [f"{name} {number}" for name, number in details.items()]
     if record.function:
         details["function"] = record.function
-    name = reading.name if record.data else f"{reading.name}: {show(reading.value)}"
+    name = reading.name if record.data else noted(f"{reading.name}: {show(reading.value)}", reading)
     decoded.add(_LAYER, "record", record.header, "; ".join(filter(None, [name, *notes])))
     if record.lvar:
         decoded.add(_LAYER, "LVAR", record.lvar, count(len(record.data)))
     if reading.parts:
         decoded.fields += reading.parts
     elif record.data:
-        decoded.add(_LAYER, "value", record.data, _show_value(record, reading))
+        shown = b"" if reading.value == "" else record.data  # `values` has withheld a key change.
+        decoded.add(_LAYER, "value", shown, noted(_show_value(record, reading), reading))
     decoded.readings.append(
         replace(reading, header=record.header, details=details | reading.details)
     )

@@ -9,7 +9,8 @@ from gmeter_host.mbus.afl import Fragment
 from gmeter_host.mbus.frames import starts_as_format_a
 from gmeter_host.mbus.reassembly import MAX_SENDERS, Reassembler
 
-from . import application, formats, framing, security
+from . import application, fixed, formats, framing, security
+from .compact import Formats
 from .keys import Keys
 from .link import (
     Link,
@@ -41,6 +42,7 @@ class Decoder:
         self._keys = Keys(keys, aad)
         self._addresses = tuple(addresses)
         self._slaves = Slaves()
+        self._formats = Formats()
         self._reassembler = Reassembler(self._note_loss)
         self._losses: deque[Decoded] = deque(maxlen=MAX_SENDERS)
 
@@ -88,7 +90,7 @@ class Decoder:
 
     def _read_wireless(self, telegram: bytes, decoded: Decoded) -> None:
         try:
-            self._read_payload(*explain_wireless(telegram, decoded), decoded)
+            self._read_payload(*explain_wireless(telegram, decoded, self._keys.given), decoded)
         except (mbus.TruncatedError, mbus.MalformedError) as error:
             # All that the L-field promised is there, so nothing was cut off on the way.
             doubt = "" if decoded.verified else "; or it is format B with a bad CRC"
@@ -97,6 +99,9 @@ class Decoder:
     def _read_payload(self, link: Link, payload: bytes, decoded: Decoded) -> None:
         slave = self._slaves.find(link)
         decoded.meter = decoded.meter or slave
+        if link.is_wired and payload[:1] == bytes([fixed.CI_FIXED]):
+            fixed.explain(payload[1:], decoded)
+            return
         message = self._reassemble(link, explain_authentication(payload, decoded), decoded)
         if message is None:
             return
@@ -120,7 +125,9 @@ class Decoder:
 
     def _read_body(self, body: Body, decoded: Decoded) -> None:
         try:
-            data = security.application_data(body, self._keys, self._addresses, decoded)
+            data = security.application_data(
+                body, self._keys, self._addresses, self._formats, decoded
+            )
         except (mbus.NoKeyError, mbus.NoAddressError, mbus.WrongKeyError) as error:
             data = security.unencrypted_part(body) if body.content is Content.RECORDS else b""
             if data:
@@ -129,7 +136,17 @@ class Decoder:
                 raise
             decoded.unread = f"no key for the {count(len(body.data) - len(data), 'encrypted byte')}"
         else:
-            application.explain(data, body, self._keys, self._slaves, decoded)
+            self._read_application(data, body, decoded)
+
+    def _read_application(self, data: bytes, body: Body, decoded: Decoded) -> None:
+        if body.content is Content.FORMAT:
+            self._formats.explain_format(data, decoded)
+            return
+        if body.content is Content.COMPACT:
+            data, body = self._formats.expand(data, decoded), replace(body, content=Content.RECORDS)
+        records = application.explain(data, body, self._keys, self._slaves, decoded)
+        if not (body.link.is_wired or body.link.to_meter or body.is_esmr):
+            self._formats.note_records(records)
 
     def _note_loss(self, link: Link, error: mbus.FragmentError) -> None:
         meter = link.receiver or link.sender

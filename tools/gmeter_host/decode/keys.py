@@ -1,6 +1,5 @@
 """The keys to try on a telegram. None of them leaves the decoder."""
 
-import re
 from collections.abc import Sequence
 
 from gmeter_host import mbus
@@ -9,7 +8,6 @@ from gmeter_host.mbus.keychange import unwrap_key
 
 from .transport import Body
 
-_KEY_RECORD = re.compile(rb"[\x07\x47\x0d]\xfd[\x19\x99]")
 _MAX_LEARNT = 4  # A meter and default key. A refused key change leaves an older key in use.
 _MAX_OWNERS = 4096
 _USUAL_READINGS = (mbus.DEFAULT_AAD, "spec")  # Stored traces may be from when `spec` was default.
@@ -55,11 +53,6 @@ class Keys:
         self._learnt[owner] = [key, *older][: _MAX_LEARNT * len(self.given)]
         if len(self._learnt) > _MAX_OWNERS:
             del self._learnt[next(iter(self._learnt))]
-
-
-def without_keys(data: bytes) -> bytes:
-    """For data that is shown unexplained: nothing, if a key change may be in it."""
-    return b"" if _KEY_RECORD.search(data) else data
 
 
 def _owners(body: Body) -> list[_Owner]:

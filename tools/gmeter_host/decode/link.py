@@ -1,12 +1,14 @@
 """Explain the layers that each frame has for itself: link, extended link, and authentication."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gmeter_host import mbus
 from gmeter_host.mbus import afl, wired, wireless
-from gmeter_host.mbus.cursor import Cursor
+from gmeter_host.mbus.cursor import Cursor, Span
+from gmeter_host.mbus.frames import CRC_LEN, LINK_LEN
 
-from . import names
+from . import names, vendors
 from .model import Decoded
 from .spans import add_spans
 
@@ -56,18 +58,21 @@ class Slaves:
 
 def explain_first_block(frame: bytes, decoded: Decoded) -> None:
     wireless.read_link(cursor := Cursor(frame))
-    _add_link(cursor, decoded)
+    _add_link(cursor.spans, frame[LINK_LEN + CRC_LEN :], decoded)
 
 
-def explain_wireless(telegram: bytes, decoded: Decoded) -> tuple[Link, bytes]:
-    """Return the link and its payload."""
+def explain_wireless(
+    telegram: bytes, decoded: Decoded, keys: Sequence[bytes] | None = None
+) -> tuple[Link, bytes]:
+    """Return the link and its payload. `keys` are for an encrypted extended link layer."""
     cursor = Cursor(telegram)
     try:
-        frame = wireless.read_wireless(cursor)
+        frame = wireless.read_wireless(cursor, keys)
     finally:
-        _add_link(cursor, decoded)
+        _add_link(cursor.spans, telegram[LINK_LEN:], decoded)
+    decoded.verified |= cursor.spans[-1].name == "payload CRC"
     to_meter = decoded.message in _MESSAGES_TO_METER
-    link = Link(to_meter, frame.sender, frame.receiver if to_meter else None)
+    link = Link(to_meter, decoded.meter, frame.receiver if to_meter else None)
     decoded.meter = link.receiver or link.sender
     return link, frame.payload
 
@@ -93,11 +98,15 @@ def explain_authentication(payload: bytes, decoded: Decoded) -> afl.Fragment:
     return fragment
 
 
-def _add_link(cursor: Cursor, decoded: Decoded) -> None:
-    add_spans(cursor.spans, decoded, CI="extended link layer")
-    for span in cursor.spans:
+def _add_link(spans: list[Span], payload: bytes, decoded: Decoded) -> None:
+    c = 0
+    for span in spans:
         match span.name, span.value:
             case "C", int(c):
                 decoded.message, _ = names.message(c)
             case "sender", mbus.Address() as sender:
+                if vendors.has_diehl_order(c, sender.manufacturer, payload):
+                    sender = vendors.diehl_address(span.data)
+                    span = span._replace(name=vendors.DIEHL_SENDER, value=sender)
                 decoded.meter = sender
+        add_spans([span], decoded, CI="extended link layer")

@@ -62,6 +62,7 @@ class Decoded:
     fields: list[Field] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
     meter: mbus.Address | None = None
+    bare_id: str | None = None  # Of a meter that gives no more of its address.
     message: str | None = None  # The name of the C-field.
     verified: bool = False  # By a CRC, here or in the receiver, or by a checksum, MAC or tag.
     primary_address: int | None = None
@@ -93,6 +94,14 @@ class WrongAadError(mbus.WrongKeyError):
     """A key fits, but under another reading of the associated data."""
 
 
+class NoFormatError(mbus.MBusError):
+    """No frame before a compact frame has shown its format."""
+
+
+class NoValueError(Exception):
+    """A record holds no value that can be shown. That does not fail its telegram."""
+
+
 _CAUSES: dict[type[mbus.MBusError], str] = {
     mbus.TruncatedError: "truncated",
     mbus.CrcError: "bad CRC",
@@ -101,6 +110,7 @@ _CAUSES: dict[type[mbus.MBusError], str] = {
     mbus.WrongKeyError: "wrong key",
     WrongAadError: "wrong aad",
     mbus.NoAddressError: "no address",
+    NoFormatError: "no format",
     mbus.FragmentError: "missing fragment",
     mbus.UnsupportedError: "unsupported",
     UnrecognisedError: "unrecognised",
@@ -120,3 +130,7 @@ def show(value: Value, unit: str | None = None) -> str:
         return "no valid value"
     text = f"{value:f}" if isinstance(value, Decimal) else str(value)
     return f"{text} {unit}" if unit else text
+
+
+def noted(text: str, reading: Reading) -> str:
+    return f"{text} ({reading.details['note']})" if "note" in reading.details else text

@@ -14,6 +14,8 @@ class Content(Enum):
 
     NOTHING = auto()
     RECORDS = auto()
+    COMPACT = auto()
+    FORMAT = auto()
     TIME_SET = auto()
     TIME_ADJUSTMENT = auto()
     ERROR = auto()
@@ -30,15 +32,17 @@ _CI_GROUPS = {  # A group's members differ only in their header and direction.
     "51 5A 5B": ("command", Content.RECORDS),
     "52": ("selection", Content.SELECTION),
     "60 61": ("DLMS command", Content.OTHER),
-    "69 6A 6B": ("format frame", Content.OTHER),
+    "69 6A 6B": ("format frame", Content.FORMAT),
     "6C": ("time set", Content.TIME_SET),
     "6D": ("time adjustment", Content.TIME_ADJUSTMENT),
     "6E 6F 70": ("application error", Content.ERROR),
     "71 74 75": ("alarm", Content.OTHER),
     "72 78 7A": ("meter data", Content.RECORDS),
-    "73 79 7B": ("compact frame", Content.OTHER),
+    "73 79 7B": ("compact frame", Content.COMPACT),
     "7C 7D": ("DLMS response", Content.OTHER),
     "80 8A 8B": ("no data", Content.NOTHING),
+    "84": ("request for a compact frame", Content.NOTHING),
+    "85": ("request for a format frame", Content.NOTHING),
     **{f"{0xB8 + n:X}": (f"switch to {300 << n} Bd", Content.NOTHING) for n in range(8)},
     "C3 C4 C5": ("security information", Content.SECURITY),
 }

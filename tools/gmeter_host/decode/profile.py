@@ -1,72 +1,65 @@
-"""The values and times in a compact profile, which pymbusparser takes for text."""
+"""The values and times in a compact profile (EN 13757-3 annex I.2)."""
 
 import calendar
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
 from gmeter_host.mbus.profile import DECREMENTS, INCREMENTS, Profile, parse_profile
-from gmeter_host.mbus.records import Record
+from gmeter_host.mbus.records import DATA_LEN, Record
 from gmeter_host.mbus.times import TIME_LENS
 
-from . import esmr, times
-from .model import Reading, Value, count, part, show
+from . import times, values, vib
+from .model import Reading, Value, count, noted, part, show
+from .transport import Body
+from .vifs import Kind, Quantity
 
-_VIFES = (0x1E, 0x1F)  # With and without registers.
-_NOT_A_QUANTITY = (0x7C, 0x7F)  # Plain text, and the manufacturer's own.
-_EXTENSION_VIFS = (0xFB, 0xFD)
 _MODES = ("absolute values", "increments", "decrements", "signed differences")
 _UNITS = ("second", "minute", "hour", "day")
 _HALF_MONTH = (3, 253)  # The unit and the spacing.
 _UNSIGNED = (INCREMENTS, DECREMENTS)
 _SIGNS = (0, 1, -1, 1)  # By mode. Annex N.3 of OMS adds its signed differences.
-_BINARY_CODINGS = (1, 2, 3, 4, 6)
-_INT_64 = 7
-_STORAGE_1 = 0x40
 
 
-def is_profile(record: Record) -> bool:
-    vib = record.vib
-    if not record.is_text or vib[0] & 0x7F in _NOT_A_QUANTITY:
-        return False
-    return len(vib) > (2 if vib[0] in _EXTENSION_VIFS else 1) and vib[-1] in _VIFES
-
-
-def explain(record: Record, others: Sequence[Record], is_esmr: bool) -> Reading:
-    """Each element is dressed up as an ordinary record, and explained as one."""
-    profile = parse_profile(record.data)
-    if not profile or not profile.elements:
-        problem = part("data", record.data, "holds no whole values")
-        return Reading("Compact profile", parts=(problem,))
-    mode, sign, step = _MODES[profile.mode], _SIGNS[profile.mode], profile.step
-    base, size = _base_time(record, others, is_esmr), len(profile.elements[0])
+def explain(record: Record, others: Sequence[Record], body: Body) -> Reading:
+    """An inverse profile goes back in time from its base."""
+    quantity, vife = vib.interpret(record.vib, body.link.to_meter)
+    direction = -1 if vife == vib.INVERSE_PROFILE else 1
+    name = f"{quantity.name}, {'inverse ' * (direction < 0)}compact profile"
+    profile = parse_profile(record.data) if record.is_text else None
+    if not profile:
+        return Reading(name, details={"note": "this is no profile of whole values"})
+    mode, sign, step = _MODES[profile.mode], direction * _SIGNS[profile.mode], profile.step
+    base = _base_time(record, others, body.is_esmr)
     parts = [
-        part("spacing control", bytes([profile.control]), f"{mode} of {count(size)}"),
-        part("spacing", bytes([profile.spacing]), _spacing(profile)),
+        part("spacing control", record.data[:1], f"{mode} of {count(DATA_LEN[profile.coding])}"),
+        part("spacing", record.data[1:2], _spacing(profile) + ", backwards" * (direction < 0)),
     ]
-    values: list[Value] = []
+    numbers: list[Value] = []
     stamps: list[Value] = []
     totals: list[Value] = []
-    name, unit = "unknown", None
-    start = total = _base_value(record, others, is_esmr) if sign else None
+    start = total = _base_value(record, quantity, others, body) if sign else None
+    if profile.mode in _UNSIGNED and quantity.kind in (Kind.SIGNED, Kind.OPAQUE, Kind.CODE):
+        quantity = replace(quantity, kind=Kind.UNSIGNED)
     for number, piece in enumerate(profile.elements, start=1):
-        element = esmr.explain(_element(record, profile, piece), is_esmr)
-        name, unit = element.name, element.unit or unit
-        value = None if _is_illegal(profile, piece) else element.value
-        meaning = show(value, element.unit)
+        element = values.read(Record(bytes([profile.coding]), data=piece), quantity)
+        value, meaning = element.value, noted(show(element.value, element.unit), element)
         total = total + sign * value if total is not None and isinstance(value, Decimal) else None
         if total is not None:
-            meaning += f", making {show(total, unit)}"
+            meaning += f", making {show(total, quantity.unit)}"
         if base and step:
-            stamps.append(times.iso(_later(base, step, number)))
+            stamps.append(times.iso(_later(base, step, direction * number)))
             meaning += f" at {stamps[-1]}"
-        values.append(value)
+        numbers.append(value)
         totals.append(total)
         parts.append(part(f"value {number}", piece, meaning))
     details: dict[str, Value] = {"profile": mode, "times": stamps or None}
     if sign:
         details["totals"] = None if start is None else totals
-    return Reading(f"{name}, compact profile", values, unit, details=details, parts=tuple(parts))
+    if quantity.note:
+        details["note"] = quantity.note
+    return Reading(name, numbers, quantity.unit, details=details, parts=tuple(parts))
 
 
 def _spacing(profile: Profile) -> str:
@@ -86,31 +79,18 @@ def _later(base: datetime, step: timedelta | int, steps: int) -> datetime:
     return base.replace(year, month + 1, last_day if is_month_end else min(base.day, last_day))
 
 
-def _is_illegal(profile: Profile, data: bytes) -> bool:
-    """I.2.4: what an element holds before it is filled, or after an overflow."""
-    if profile.coding not in (*_BINARY_CODINGS, _INT_64):
-        return False
-    is_unsigned = profile.mode in _UNSIGNED
-    return data == (b"\xff" * len(data) if is_unsigned else bytes(len(data) - 1) + b"\x80")
-
-
-def _element(record: Record, profile: Profile, data: bytes) -> Record:
-    coding = profile.coding
-    if profile.mode in _UNSIGNED and coding in _BINARY_CODINGS:  # These have no sign.
-        coding, data = _INT_64, data.ljust(8, b"\0")
-    return Record(bytes([_STORAGE_1 | coding]), _quantity(record), data=data)
-
-
-def _quantity(record: Record) -> bytes:
-    """Return the VIB without the profile's own VIFE."""
-    return record.vib[:-2] + bytes([record.vib[-2] & 0x7F])
-
-
-def _base_value(record: Record, others: Sequence[Record], is_esmr: bool) -> Decimal | None:
-    wanted = (_quantity(record), record.storage, record.tariff, record.subunit, record.function)
+def _base_value(
+    record: Record, quantity: Quantity, others: Sequence[Record], body: Body
+) -> Decimal | None:
+    """I.2.2 links it to the profile by the rest of the header."""
+    wanted = (record.storage, record.tariff, record.subunit, record.function)
     for other in others:
-        if (other.vib, other.storage, other.tariff, other.subunit, other.function) == wanted:
-            value = esmr.explain(other, is_esmr).value
+        if (
+            other.vib
+            and (other.storage, other.tariff, other.subunit, other.function) == wanted
+            and vib.interpret(other.vib, body.link.to_meter) == (quantity, None)
+        ):
+            value = values.read(other, quantity).value
             return value if isinstance(value, Decimal) else None
     return None
 
@@ -118,6 +98,6 @@ def _base_value(record: Record, others: Sequence[Record], is_esmr: bool) -> Deci
 def _base_time(record: Record, others: Sequence[Record], is_utc: bool) -> datetime | None:
     for other in others:
         is_time = other.vib in (b"\x6c", b"\x6d") and other.coding in TIME_LENS
-        if is_time and other.storage == record.storage:
+        if is_time and other.storage == record.storage and not other.function:
             return times.read_time(other.data, is_utc)
     return None

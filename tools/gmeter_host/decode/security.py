@@ -6,19 +6,23 @@ from itertools import product
 
 from gmeter_host import mbus
 from gmeter_host.mbus.mode9 import Envelope
-from gmeter_host.mbus.records import FILLER, is_records, split
+from gmeter_host.mbus.records import FILLER, is_records
 from gmeter_host.mbus.security import CHECK_BYTES, Sealed, parse_message
 
-from . import names, short_header
-from .keys import Keys, without_keys
+from . import names, plausibility, short_header, vendors
+from .compact import Formats
+from .keyguard import without_keys
+from .keys import Keys
 from .model import Decoded, WrongAadError, count
+from .names import Content
 from .transport import Body
 
 OMS_MODES = (4, 5, 7, 10)
+_FIRST_VENDOR_MODE = 16  # The reserved bit 12 is set.
 
 
 def application_data(
-    body: Body, keys: Keys, addresses: Sequence[mbus.Address], decoded: Decoded
+    body: Body, keys: Keys, addresses: Sequence[mbus.Address], formats: Formats, decoded: Decoded
 ) -> bytes:
     """`addresses` are tried where the meter's is not known."""
     if body.mode == 0:
@@ -28,20 +32,37 @@ def application_data(
     if body.mode not in OMS_MODES:
         size = count(len(body.data))
         decoded.add("security", "encrypted", without_keys(body.data), f"{size}, not decrypted")
+        if body.mode >= _FIRST_VENDOR_MODE:
+            raise mbus.UnsupportedError(
+                f"no standard has this configuration word: {vendors.ADVICE}"
+            )
         raise mbus.UnsupportedError(
             f"{names.security_mode(body.mode)}; only modes 0, 4, 5, 7, 9 and 10 are read"
         )
     sealed = parse_message(body.message)
     if not sealed.needs_key:
         return sealed.unencrypted
-    if _is_decrypted(sealed) and not _openings(sealed, body, keys):
-        decoded.add("security", "encrypted", b"", "not any more: the data is plain records")
-        return body.data
+    if _is_decrypted(sealed, body, formats) and not _openings(sealed, body, keys):
+        words = "not any more: a receiver has decrypted it, and the values are not verified"
+        decoded.add("security", "encrypted", b"", words)
+        decoded.verified = False
+        return _joined(sealed.ciphertext, sealed, body, decoded)
     size = count(len(sealed.ciphertext))
     if sealed.unencrypted:
         size += f", followed by {count(len(sealed.unencrypted))} in the clear"
     decoded.add("security", "ciphertext", without_keys(sealed.ciphertext), size)
-    return _decrypt(sealed, body, keys, addresses, decoded) + sealed.unencrypted
+    return _joined(_decrypt(sealed, body, keys, addresses, decoded), sealed, body, decoded)
+
+
+def _joined(plain: bytes, sealed: Sealed, body: Body, decoded: Decoded) -> bytes:
+    """Add the unencrypted part, unless it is only bytes that a receiver has left on."""
+    whole = plain + sealed.unencrypted
+    if body.content in (Content.COMPACT, Content.FORMAT):
+        return whole.removeprefix(CHECK_BYTES[5]) if body.mode in (5, 7) else whole
+    if body.content is not Content.RECORDS or is_records(whole) or not is_records(plain):
+        return whole
+    decoded.unread = f"{count(len(sealed.unencrypted))} after the encrypted blocks, not records"
+    return plain
 
 
 def unencrypted_part(body: Body) -> bytes:
@@ -87,14 +108,17 @@ def _openings(
     return openings
 
 
-def _is_decrypted(sealed: Sealed) -> bool:
-    """Some tools log the plaintext under the header of mode 5, and so does table P.14."""
-    data = sealed.ciphertext
-    if sealed.header.mode != 5 or not data.startswith(CHECK_BYTES[5]) or not is_records(data):
+def _is_decrypted(sealed: Sealed, body: Body, formats: Formats) -> bool:
+    """Receivers log the plaintext under the header of mode 5 or 7, and so does table P.14."""
+    if body.mode not in (5, 7) or not sealed.ciphertext.startswith(CHECK_BYTES[body.mode]):
         return False
-    records = list(split(data))  # Ciphertext that splits by chance is seldom this tidy.
-    is_ordinary = not any(each.function or each.is_manufacturer_data for each in records)
-    return is_ordinary or records[-1].is_filler
+    data = sealed.ciphertext.removeprefix(CHECK_BYTES[body.mode])
+    if data.endswith(FILLER * 3):
+        return True
+    if body.content is not Content.RECORDS:
+        return body.content is Content.COMPACT and formats.knows(data)
+    scores = (plausibility.score_bits(data + rest, len(data)) for rest in (b"", sealed.unencrypted))
+    return max(scores) >= plausibility.CHECKED_BITS
 
 
 def _wrong_key(words: str, decoded: Decoded) -> mbus.WrongKeyError:

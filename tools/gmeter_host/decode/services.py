@@ -1,13 +1,13 @@
 """Application data that is not made of records, so that its reading has no header (EN 13757-3)."""
 
 from gmeter_host import mbus
-from gmeter_host.mbus.address import ADDRESS_LEN, split_address
+from gmeter_host.mbus.address import ADDRESS_LEN, SHORT_ID_FIELDS, split_address
 from gmeter_host.mbus.commands import clock_padding
 from gmeter_host.mbus.records import FILLER
 from gmeter_host.mbus.times import decode_time_of_day
 
-from . import times
-from .keys import without_keys
+from . import times, vendors
+from .keyguard import without_keys
 from .model import Decoded, Reading, Value, count, show
 
 _LAYER = "application"
@@ -42,7 +42,8 @@ def time_set(data: bytes, decoded: Decoded) -> None:
     tc, type_i, rest = data[0], data[1:7], data[7:]
     if tc:
         raise mbus.UnsupportedError(f"time set with TC {tc:02X}h, where it should be 00h")
-    time = times.time_value(type_i, is_utc=True)
+    moment = times.read_time(type_i, is_utc=True)
+    time = times.iso(moment) if moment else None
     decoded.add(_LAYER, "TC", bytes([tc]), "set the time")
     decoded.add(_LAYER, "time", type_i, show(time))
     _clock_rest(rest, clock_padding(type_i), decoded)
@@ -89,7 +90,7 @@ def selection(data: bytes, decoded: Decoded) -> mbus.Address | None:
     if len(data) < ADDRESS_LEN:
         raise mbus.TruncatedError(f"a selection of {count(len(data))}")
     slave = mbus.Address.from_short_id(data[:ADDRESS_LEN])
-    fields = split_address(data, id_first=True)
+    fields = split_address(data, SHORT_ID_FIELDS)
     wildcards = ", F for any digit" if "F" in slave.id else ""
     decoded.add(_LAYER, "ID", fields.pop("ID"), slave.id + wildcards)
     details: dict[str, Value] = {}
@@ -105,6 +106,7 @@ def manufacturer_data(data: bytes, decoded: Decoded) -> None:
     shown = without_keys(data)
     decoded.add(_LAYER, "data", shown, f"{count(len(data))}, manufacturer-specific")
     decoded.readings.append(Reading("Manufacturer-specific data", shown.hex().upper()))
+    decoded.unread = vendors.ADVICE
 
 
 def _after_check_bytes(data: bytes, decoded: Decoded) -> bytes:

@@ -3,18 +3,20 @@
 from collections.abc import Callable, Iterable
 
 from gmeter_host import mbus
-from gmeter_host.mbus.address import split_address
+from gmeter_host.mbus.address import LINK_FIELDS, SHORT_ID_FIELDS, split_address
 from gmeter_host.mbus.cursor import Span
 from gmeter_host.mbus.wireless import ELL_ENCRYPTION
 
-from . import names
+from . import names, vendors
 from .model import Decoded, count
 
 _MEANINGS: dict[str, Callable[[int], str]] = {  # Any other field is a plain number.
     "L": "length {}".format,
     "C": lambda c: ": ".join(names.message(c)),
     "CC": names.communication_control,
-    "session number": lambda number: "encrypted" if number & ELL_ENCRYPTION else "not encrypted",
+    "session number": lambda number: (
+        "encrypted on the air" if number & ELL_ENCRYPTION else "not encrypted"
+    ),
     "payload CRC": lambda _: "good",
     "length": count,
     "MCL": names.authentication,
@@ -41,8 +43,11 @@ def _add_address(span: Span, address: mbus.Address, decoded: Decoded) -> None:
     meanings = {
         "manufacturer": address.manufacturer,
         "ID": f"{address.id}, the {span.name}",
-        "version": "ESMR 5" if address.version == mbus.ESMR5_VERSION else str(address.version),
+        "version": str(address.version),
         "device type": names.DEVICE_TYPES.get(address.device_type, "unknown"),
     }
-    for name, data in split_address(span.data, id_first=span.layer == "transport").items():
+    fields = SHORT_ID_FIELDS if span.layer == "transport" else LINK_FIELDS
+    if span.name == vendors.DIEHL_SENDER:
+        fields = vendors.DIEHL_FIELDS
+    for name, data in split_address(span.data, fields).items():
         decoded.add(span.layer, name, data, meanings[name])

@@ -1,26 +1,81 @@
-"""Dates and times in ISO form. pymbusparser takes day 31 for "every day", so it is not asked."""
+"""Dates and times in ISO form, or why there is none (EN 13757-3 annex A)."""
 
-from datetime import datetime
+from contextlib import suppress
+from datetime import datetime, time
 
 from gmeter_host import mbus
-from gmeter_host.mbus.times import decode_any_time
+from gmeter_host.mbus.times import INVALID, TIME_LENS, decode_any_time, decode_time_of_day
+
+from .model import NoValueError, count
+
+_G_LEN, _J_LEN, _F_LEN, _I_LEN = 2, 3, 4, 6
+_K_LEN = 4
+_AFTER_2099 = 0x40  # In the hour's byte of type F.
 
 
 def read_time(data: bytes, is_utc: bool) -> datetime | None:
     """Return None if it is invalid, or has wildcards. Only ESMR's type I is in UTC (§6.2.1)."""
     try:
-        time = decode_any_time(data)
+        moment = decode_any_time(data)
     except mbus.MalformedError:
         return None
-    return time if is_utc and len(data) == 6 else time.replace(tzinfo=None)
+    return moment if is_utc and len(data) == _I_LEN else moment.replace(tzinfo=None)
 
 
-def iso(time: datetime) -> str:
-    return time.isoformat().replace("+00:00", "Z")
+def iso(moment: datetime) -> str:
+    return moment.isoformat().replace("+00:00", "Z")
 
 
-def time_value(data: bytes, is_utc: bool) -> str | None:
-    time = read_time(data, is_utc)
-    if time is None:
+def time_text(data: bytes, is_utc: bool) -> str:
+    """Read type G, J, F or I, whichever has this length."""
+    if len(data) == _J_LEN:
+        if seconds := decode_time_of_day(data):  # All zeros are type J's mark for invalid.
+            return time(seconds // 3600, seconds // 60 % 60, seconds % 60).isoformat()
+    elif len(data) not in TIME_LENS:
+        raise NoValueError(f"no type of time has {count(len(data))}")
+    elif moment := read_time(data, is_utc):
+        return moment.date().isoformat() if len(data) == _G_LEN else iso(moment)
+    pattern = _pattern(data)
+    raise NoValueError(f"recurring or unspecified: {pattern}" if pattern else "not a valid time")
+
+
+def doubt(data: bytes) -> str | None:
+    is_far = len(data) == _F_LEN and data[1] & _AFTER_2099
+    return "the century is as sent, but some meters mean 20xx by it" if is_far else None
+
+
+def daylight_savings(data: bytes) -> str:
+    """Type K."""
+    if len(data) != _K_LEN:
+        raise NoValueError(f"type K has {count(_K_LEN)}")
+    if not data[1] & 0x80:
+        return "disabled"
+    shift_h = (data[2] >> 5 & 3) * (1 if data[2] & 0x80 else -1)
+    zone_h = data[0] >> 5 | (data[1] >> 5 & 3) << 3
+    with suppress(ValueError):
+        begin = datetime(2000, data[3] & 15, data[1] & 31, data[0] & 31)  # A leap year.
+        end = datetime(2000, data[3] >> 4, data[2] & 31)
+        zone = f", local time {zone_h} h from GMT" if zone_h < 24 else ""
+        return f"{shift_h:+} h from --{begin:%m-%dT%H}:00 to --{end:%m-%d}{zone}"
+    raise NoValueError("not a valid time")
+
+
+def _pattern(data: bytes) -> str | None:
+    """Return a time that has wildcards, with X for their digits, if it is otherwise sound."""
+    before = {_G_LEN: 3, _F_LEN: 1}.get(len(data), 0)
+    second, minute, hour, day, month, _ = (bytes(before) + data).ljust(_I_LEN, b"\0")
+    if (minute & INVALID and len(data) != _J_LEN) or not any(data) or not data.strip(b"\xff"):
         return None
-    return time.date().isoformat() if len(data) == 2 else iso(time)
+    any_month = 0 if len(data) == _I_LEN else 15
+    date = [(month >> 4 << 3 | day >> 5, 127, 99), (month & 15, any_month, 12), (day & 31, 0, 31)]
+    clock = [(hour & 31, 31, 23), (minute & 63, 63, 59), (second & 63, 63, 59)]
+    date, clock = date * (len(data) != _J_LEN), clock * (len(data) != _G_LEN)
+    if date and not month & 15 and any_month:
+        return None
+    if any(number > last and number != wild for number, wild, last in date + clock):
+        return None
+    texts = [
+        joint.join("XX" if number == wild else f"{number:02}" for number, wild, _ in fields)
+        for joint, fields in (("-", date), (":", clock))
+    ]
+    return "T".join(filter(None, texts)) if "XX" in "".join(texts) else None

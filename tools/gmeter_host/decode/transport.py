@@ -5,16 +5,20 @@ from dataclasses import dataclass, replace
 from gmeter_host import mbus
 from gmeter_host.mbus import mode9
 from gmeter_host.mbus.afl import Fragment
+from gmeter_host.mbus.ciphers import BLOCK_LEN
 from gmeter_host.mbus.cursor import Cursor
-from gmeter_host.mbus.transport import read_transport
+from gmeter_host.mbus.records import FILLER
+from gmeter_host.mbus.transport import read_header, read_transport
 
-from . import names
+from . import esmr, names, plausibility, vendors
 from .link import Link
 from .model import Decoded
 from .names import Content
 from .spans import add_spans
 
-_ESMR_DEVICE_TYPES = bytes.fromhex("02 03 04 06 07 0A 0B 0C 0D 15 16")  # Meters of its media.
+_DES_MODES = (2, 3)
+_BLOCK_MODES = (4, 5, 7)
+_DEFINED_MODES = (*_DES_MODES, *_BLOCK_MODES, 8, 9, 10, 13)  # By EN 13757-7 or DSMR 2.2.
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,13 +32,7 @@ class Body:
     meter: mbus.Address | None = None  # None if the telegram does not name it.
     mode: int = 0
     envelope: mode9.Envelope | None = None
-
-    @property
-    def is_esmr(self) -> bool:
-        if self.mode or self.link.is_wired or self.meter is None:
-            return self.mode == 9
-        has_version = self.meter.version >> 4 == mbus.ESMR5_VERSION >> 4
-        return has_version and self.meter.device_type in _ESMR_DEVICE_TYPES
+    is_esmr: bool = False
 
 
 def explain_transport(message: Fragment, link: Link, decoded: Decoded) -> Body:
@@ -44,20 +42,54 @@ def explain_transport(message: Fragment, link: Link, decoded: Decoded) -> Body:
     decoded.add("transport", "CI", bytes([ci]), names.ci_field(ci))
     if ci in names.MANUFACTURER_CIS:
         return Body(message.data[1:], Content.MANUFACTURER, link, message)
-    header = read_transport(cursor)
+    header, content = read_header(cursor), names.CI_FIELDS[ci][1]
+    mode, words = header.mode, names.security_mode(header.mode)
+    if mode and content is Content.RECORDS and _is_plain(header, cursor.rest, link):
+        mode, words = 0, "taken for a signature or a maker's own word, since plain records follow"
+    elif mode:
+        header = read_transport(cursor := Cursor(message.data))
     decoded.meter = header.address or decoded.meter
     meter = header.address or (link.receiver if header.to_meter else link.sender)
-    body = Body(cursor.rest, names.CI_FIELDS[ci][1], link, message, meter, header.mode)
+    is_esmr = mode == 9 or bool(
+        meter and not link.is_wired and esmr.is_plain_telegram(meter, header, cursor.rest)
+    )
+    body = Body(cursor.rest, content, link, message, meter, mode, is_esmr=is_esmr)
     add_spans(
         cursor.spans[1:],
         decoded,
         status=_status(header, body),
-        configuration=f"{header.configuration:04X}h: {names.security_mode(header.mode)}",
+        configuration=f"{header.configuration:04X}h: {words}",
         extension=f"key ID {header.key_id}",
     )
-    if header.mode != 9:
-        return body
-    return replace(body, meter=meter or link.sender, envelope=_mode_9(cursor, header, decoded))
+    if mode == 9:
+        body = replace(body, meter=meter or link.sender, envelope=_mode_9(cursor, header, decoded))
+    if is_esmr:
+        _name_version(decoded)
+    return body
+
+
+def _is_plain(header: mbus.Transport, data: bytes, link: Link) -> bool:
+    """Older meters put anything in the configuration word, which was then a signature (5.12)."""
+    if header.mode not in _DEFINED_MODES:
+        is_diehl = link.sender and link.sender.manufacturer in vendors.DIEHL
+        needed = plausibility.DIEHL_BITS if is_diehl else plausibility.UNLIKELY_BITS
+        return plausibility.score_bits(data) >= (
+            plausibility.EXPECTED_BITS if link.is_wired else needed
+        )
+    size = header.configuration & 0xFF
+    if header.mode in _DES_MODES and not size:  # 5.12.3
+        return True
+    if not link.is_wired or data.startswith(FILLER * 2):
+        return False
+    if header.mode not in _DES_MODES:
+        size = (size >> 4) * BLOCK_LEN if header.mode in _BLOCK_MODES else len(data)
+    return plausibility.score_bits(data, size) >= plausibility.UNLIKELY_BITS
+
+
+def _name_version(decoded: Decoded) -> None:
+    for at, field in enumerate(decoded.fields):
+        if field.name == "version" and field.data[0] == mbus.ESMR5_VERSION:
+            decoded.fields[at] = replace(field, meaning="ESMR 5")
 
 
 def _status(header: mbus.Transport, body: Body) -> str:

@@ -10,8 +10,9 @@ ESMR5_VERSION = 0x50  # §4.2.3
 DEVICE_TYPES = {"electricity": 0x02, "gas": 0x03, "water": 0x07, "heat": 0x0D}
 
 _LINK = struct.Struct("<HIBB")
-_LINK_FIELDS = {"manufacturer": (0, 2), "ID": (2, 6), "version": (6, 7), "device type": (7, 8)}
-_SHORT_ID_FIELDS = {"ID": (0, 4), "manufacturer": (4, 6), "version": (6, 7), "device type": (7, 8)}
+# Where each field lies.
+LINK_FIELDS = {"manufacturer": (0, 2), "ID": (2, 6), "version": (6, 7), "device type": (7, 8)}
+SHORT_ID_FIELDS = {"ID": (0, 4), "manufacturer": (4, 6), "version": (6, 7), "device type": (7, 8)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,9 +55,8 @@ class Address:
         return link[2:6] + link[:2] + link[6:]
 
 
-def split_address(data: bytes, id_first: bool) -> dict[str, bytes]:
+def split_address(data: bytes, fields: dict[str, tuple[int, int]]) -> dict[str, bytes]:
     """Return the four fields by name, in the order they were sent."""
-    fields = _SHORT_ID_FIELDS if id_first else _LINK_FIELDS
     return {name: data[start:end] for name, (start, end) in fields.items()}
 
 

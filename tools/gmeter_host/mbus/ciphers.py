@@ -22,6 +22,10 @@ def cbc_decrypt(key: bytes, iv: bytes, blocks: bytes) -> bytes:
     return Cipher(algorithms.AES128(key), modes.CBC(iv)).decryptor().update(blocks)
 
 
+def ctr_crypt(key: bytes, first_block: bytes, data: bytes) -> bytes:
+    return Cipher(algorithms.AES128(key), modes.CTR(first_block)).encryptor().update(data)
+
+
 def mode_5_iv(meter: Address, access: int) -> bytes:
     return meter.link + bytes([access]) * 8
 

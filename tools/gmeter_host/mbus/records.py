@@ -1,6 +1,7 @@
 """Split application data into records, in every form that EN 13757-3 clause 6 allows."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from .errors import MalformedError, MBusError, TruncatedError
@@ -11,8 +12,12 @@ GLOBAL_READOUT = b"\x7f"
 # Codings: the DIF's low nibble.
 NO_DATA = 0x00
 SELECTION = 0x08
+INT_32 = 0x04
+REAL = 0x05
 BCD_8 = 0x0C
 VARIABLE = 0x0D
+INTEGER_CODINGS = (0x01, 0x02, 0x03, INT_32, 0x06, 0x07)
+BCD_CODINGS = (0x09, 0x0A, 0x0B, BCD_8, 0x0E)
 DATA_LEN = (0, 1, 2, 3, 4, 4, 6, 8, 0, 1, 2, 3, 4, 0, 6, 0)
 _SPECIAL = 0x0F
 
@@ -85,6 +90,19 @@ def split(data: bytes) -> Iterator[Record]:
         data = data[len(bytes(record)) :]
 
 
+def split_headers(data: bytes) -> Iterator[bytes]:
+    """Take the headers of records that have lost their data, as in a format frame (K.2.3)."""
+    while data:
+        header = _special(data).dib if data[0] & 0x0F == _SPECIAL else b"".join(_header(data))
+        yield header
+        data = data[len(header) :]
+
+
+def split_vib(vib: bytes) -> tuple[bytes, bytes | None]:
+    """Return the VIF with its VIFEs, and the text of a plain-text VIF."""
+    return _plain_text(vib) if vib[0] & ~_EXTENSION == _PLAIN_TEXT_VIF else (vib, None)
+
+
 def is_records(data: bytes) -> bool:
     try:
         list(split(data))
@@ -132,11 +150,37 @@ def _special(data: bytes) -> Record:
 def _header(data: bytes) -> tuple[bytes, bytes]:
     """Return the DIB and the VIB."""
     dib = _block(data)
-    vib = _block(data[len(dib) :])
-    if vib[0] & ~_EXTENSION == _PLAIN_TEXT_VIF:
-        at = len(dib + vib)
-        vib += _take(data, at, 1 + _take(data, at, 1)[0])
-    return dib, vib
+    rest = data[len(dib) :]
+    if _take(rest, 0, 1)[0] & ~_EXTENSION != _PLAIN_TEXT_VIF:
+        return dib, _block(rest)
+    codes, text = _plain_text(rest)
+    return dib, rest[: len(codes) + 1 + len(text)]
+
+
+def _plain_text(data: bytes) -> tuple[bytes, bytes]:
+    """Annex C.2 has the VIFEs before the text, but many meters send them after it.
+
+    Read in the wrong order, a VIFE or a letter is the length, and the text is long or not legible.
+    """
+    orders = []
+    if data[0] & _EXTENSION:
+        with suppress(MBusError):
+            text = _counted(data, 1)
+            orders.append((_block(data[:1] + data[2 + len(text) :]), text))
+    try:
+        orders.insert(0, (codes := _block(data), _counted(data, len(codes))))
+    except MBusError:
+        if not orders:
+            raise
+    return min(orders, key=lambda order: (not _is_legible(order[1]), len(order[1])))
+
+
+def _is_legible(text: bytes) -> bool:
+    return bool(text) and decode_text(text).isprintable()
+
+
+def _counted(data: bytes, at: int) -> bytes:
+    return _take(data, at + 1, _take(data, at, 1)[0])
 
 
 def _lvar(data: bytes, dib: bytes, vib: bytes) -> bytes:

@@ -7,7 +7,7 @@ from .errors import MalformedError
 
 TIME_LENS = (2, 4, 6)  # Of types G, F and I.
 
-_INVALID = 0x80  # In the minute's byte.
+INVALID = 0x80  # In the minute's byte.
 _LAST_CIRCULAR_YEAR = 2080
 
 
@@ -28,7 +28,7 @@ def decode_time(data: bytes) -> datetime:
     with suppress(ValueError):
         second, minute, hour, day, month, _ = data
         year = month >> 4 << 3 | day >> 5
-        if year <= 99 and not minute & _INVALID:
+        if year <= 99 and not minute & INVALID:
             return datetime(
                 2000 + year, month & 15, day & 31, hour & 31, minute & 63, second & 63, tzinfo=UTC
             )
@@ -42,8 +42,12 @@ def decode_any_time(data: bytes) -> datetime:
     # F is I without its first and last byte, and G is F's second half.
     type_f = data.rjust(4, b"\0")
     time, hundreds = decode_time(b"\0" + type_f + b"\0"), type_f[1] >> 5 & 3
-    is_last_century = not hundreds and time.year > _LAST_CIRCULAR_YEAR
-    return time.replace(year=time.year - 100) if is_last_century else time
+    if not hundreds and time.year <= _LAST_CIRCULAR_YEAR:
+        return time
+    try:
+        return time.replace(year=time.year + 100 * (hundreds - 1))
+    except ValueError:
+        raise MalformedError(f"{data.hex().upper()} is 29 February of a common year") from None
 
 
 def decode_time_of_day(data: bytes) -> int | None:

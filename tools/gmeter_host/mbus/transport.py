@@ -18,7 +18,7 @@ class Layout(NamedTuple):
 _TO_METER: dict[HeaderKind, str] = {
     "no": "50 51 52 B8 B9 BA BB BC BD BE BF",
     "short": "5A 61",
-    "long": "53 5B 60 6C 6D 80 C3",
+    "long": "53 5B 60 6C 6D 80 84 85 C3",
 }
 _FROM_METER: dict[HeaderKind, str] = {
     "no": "69 70 71 78 79",

@@ -14,7 +14,8 @@ _NAME_WIDTH = 17
 
 def as_text(decoded: Decoded, place: str) -> str:
     slave = decoded.primary_address is not None and f"at address {decoded.primary_address}"
-    title = " ".join(str(each) for each in (decoded.message, decoded.meter, slave) if each)
+    meter = decoded.meter or decoded.bare_id
+    title = " ".join(str(each) for each in (decoded.message, meter, slave) if each)
     source = decoded.source and f"({decoded.source})"
     lines = [printable_ascii(" ".join(filter(None, [f"{place}:", title, source])))]
     for layer, fields in groupby(decoded.fields, lambda field: field.layer):
@@ -41,6 +42,8 @@ def as_json(decoded: Decoded, line: int) -> str:
     content: dict[str, Any] = {"line": line}
     if decoded.meter:
         content |= {"id": decoded.meter.id, "manufacturer": decoded.meter.manufacturer}
+    elif decoded.bare_id:
+        content |= {"id": decoded.bare_id, "manufacturer": None}
     if decoded.message:
         content["message"] = decoded.message
     for name in ("primary_address", "fragment", "unread"):
