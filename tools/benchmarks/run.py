@@ -1,4 +1,7 @@
-"""`make bench`: the figures in docs/figures.md. MICROPYTHON can name another interpreter."""
+"""`make bench`: the figures in docs/figures.md.
+
+MICROPYTHON can name another interpreter, and MICROPYTHON_QEMU a build for a Cortex-M4.
+"""
 
 import json
 import math
@@ -23,9 +26,12 @@ from gmeter_host.partners.partner import Exchange
 from gmeter_host.partners.vendor import Vendor
 from gmeter_host.sim import interpreter
 from gmeter_host.sim.simulator import DEFAULT_START, RADIOS, Simulator, simulate
+from tape import counting, m4
 
 _HOUR_US = 3_600_000_000
 _MICROPYTHON = interpreter.find()
+_QEMU = os.environ.get("MICROPYTHON_QEMU", "")
+_WORK = Path(__file__).parent / "inside" / "work.py"
 _METER = meterfile.demo(1)
 # The model's own word on when its receiver is ready
 _NOTE_READY_TIMES = """
@@ -42,26 +48,20 @@ def _report(name: str, figure: str, target: str = "") -> None:
     print(f"{name:46}{figure:42}{target and 'target: ' + target}".rstrip(), flush=True)
 
 
-def _in_micropython(module: str) -> dict[str, list[float]]:
-    paths = [str(resources.FIRMWARE), str(Path(__file__).parent / "inside")]
-    code = f"import sys; sys.path += {paths!r}; import {module}; {module}.main()"
+def codecs() -> None:
+    paths = [str(resources.FIRMWARE), str(_WORK.parent)]
+    code = f"import sys; sys.path += {paths!r}; import work; work.main()"
     done = subprocess.run(_MICROPYTHON.command(code), capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stdout + done.stderr)
-    return dict(json.loads(done.stdout))
-
-
-def _ratio(firmware_us: float, plain_us: float) -> str:
-    return f"{plain_us / firmware_us:.0f} x ({firmware_us:.0f} us against {plain_us:.0f} us)"
-
-
-def codecs() -> None:
-    codec = _in_micropython("codec")
-    _report("Seal, frame and encode the daily message", _ratio(*codec["send"]), "30 x")
-    _report("Decode, check and open a 177-byte block", _ratio(*codec["receive"]), "30 x")
-    signature = _in_micropython("signature")
-    _report("Verify a signature", _ratio(*signature["verify"]), "10 x")
-    _report("  in slices", "{:.0f}, the longest {:.0f} us".format(*signature["slices"]))
+    times = json.loads(done.stdout)
+    figures = [f"{time_us:.1f} us" for _, time_us in times]
+    if _QEMU:
+        with m4.machine(Path(_QEMU)) as machine:
+            counts = counting.count_work(machine, _WORK)
+        figures = [f"{a}, {b:,} instructions" for a, b in zip(figures, counts, strict=True)]
+    for (name, _), figure in zip(times, figures):
+        _report(name, figure)
 
 
 def simulation() -> None:
@@ -172,7 +172,7 @@ if __name__ == "__main__":
         part.__name__: part
         for part in (codecs, simulation, drivers, transfer, memory, household, growth)
     }
-    if os.environ.get("MICROPYTHON_QEMU"):
-        parts["margins"] = lambda: margins.main([os.environ["MICROPYTHON_QEMU"]])
+    if _QEMU:
+        parts["margins"] = lambda: margins.main([_QEMU])
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -42,7 +42,9 @@ class OutOfMemoryError(Exception):
 def check_ending(output: str) -> None:
     """Firmware that survives a MemoryError leaves the tape, often before it can print why."""
     last = output.strip().rpartition("\n")[2]
-    if "MemoryError" in output or last == "astray":
+    if last == "astray":
+        raise OutOfMemoryError("the firmware has left the tape, as it does after a MemoryError")
+    if "MemoryError" in output:
         raise OutOfMemoryError(output[-500:])
     if last != "end":
         raise RuntimeError(output[-500:])

@@ -2,10 +2,13 @@
 
 import struct
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 
+from gmeter_host.delivery import compiler
+
 from . import Tape
-from .m4 import TICKS_AN_INSTRUCTION, Machine, Trace
+from .m4 import ARCH, TICKS_AN_INSTRUCTION, Machine, Trace
 
 _LOOPS, _CALLS = 1_000_000, 50
 _KNOWN_LOOP = f"""
@@ -32,6 +35,17 @@ def run(time, replay, data):
     deck.note(122, 0)
 deck.start(100_000)
 run(time, replay, bytearray(4))
+deck.stop("end")
+"""
+_WORK = """
+import deck, gc, work
+deck.start(400_000)
+for _, function, _ in work.WORK:
+    function()
+    gc.collect()
+    deck.note(122, 0)
+    function()
+    deck.note(122, 0)
 deck.stop("end")
 """
 _STAND_INS = {
@@ -81,6 +95,20 @@ def calibrate(machine: Machine) -> Calibration:
         trace = machine.run(_REPEATED_CALL.format(code), (letter.encode() + bytes(4)) * _CALLS)
         surplus[letter] = round((median(trace.ticks) - in_c) / TICKS_AN_INSTRUCTION)
     return Calibration(counted, 2 * _LOOPS, surplus)
+
+
+def count_work(machine: Machine, path: Path) -> list[int]:
+    """Return the instructions for each entry of that module's WORK, on the unlinked firmware."""
+    sources = compiler.sources([]) | {"work.py": path}
+    machine.load(
+        {
+            name.removesuffix(".py") + ".mpy": compiler.compile_source(
+                each.read_text("utf-8"), name, ARCH
+            )
+            for name, each in sources.items()
+        }
+    )
+    return [round(ticks / TICKS_AN_INSTRUCTION) for ticks in machine.run(_WORK).ticks[1::2]]
 
 
 def calls(tape: Tape, boot: int, trace: Trace, calibration: Calibration) -> list[Call]:

@@ -16,6 +16,8 @@ from pathlib import Path
 
 from mpremote.romfs import VfsRomWriter
 
+from gmeter_host.delivery import compiler
+
 from . import Tape, check_ending, compile_replay
 
 ARCH = "armv7m"
@@ -78,17 +80,15 @@ class Machine:
             *("-serial", "stdio", "-semihosting", "-kernel", str(elf)),
         ]
 
-    def load(self, modules: dict[str, bytes], flash: Path | None = None) -> None:
-        """The modules can be imported, and their bytecode takes no heap."""
+    def load(self, files: dict[str, bytes], flash: Path | None = None) -> None:
+        """The files can be imported, and their bytecode takes no heap."""
         writer = VfsRomWriter()
-        for name, content in (compile_replay("m4", ARCH) | modules).items():
-            writer.mkfile(name, content)
-        if flash:
-            writer.opendir("flash")
-            _pack(writer, flash)
-            writer.closedir()
-        rom = writer.finalise()
-        self._ram[_ROM:_DISK] = rom.ljust(_DISK - _ROM, b"\0")
+        with tempfile.TemporaryDirectory() as directory:
+            compiler.write(compile_replay("m4", ARCH) | files, Path(directory))
+            if flash:
+                shutil.copytree(flash, Path(directory, "flash"))
+            _pack(writer, Path(directory))
+        self._ram[_ROM:_DISK] = writer.finalise().ljust(_DISK - _ROM, b"\0")
 
     def run(self, code: str, tape: bytes = b"", *, samples_heap: bool = False) -> Trace:
         """Run code from power-up. It must end with `deck.stop("end")`, or at the tape's end."""
