@@ -56,20 +56,23 @@ class Run:
         if self._tape.boots != 1 + any(step.argument == "update" for step in script.steps):
             raise RuntimeError(f"the recorded meter has booted {self._tape.boots} times")
         self.exchanges = [each for each in happenings if isinstance(each, Exchange)]
-        self._traces: dict[int, list[m4.Trace] | None] = {}
+        self._traces: dict[int, list[m4.Trace]] = {}
+
+    def _replay(self, heap: int) -> list[m4.Trace]:
+        if heap not in self._traces:
+            self._traces[heap] = self._machine.replay(self._tape, heap)
+        return self._traces[heap]
 
     def fits(self, heap: int) -> bool:
-        if heap not in self._traces:
-            try:
-                self._traces[heap] = self._machine.replay(self._tape, heap)
-            except tape.OutOfMemoryError:
-                self._traces[heap] = None
-        return bool(self._traces[heap])
+        try:
+            self._replay(heap)
+        except tape.OutOfMemoryError:
+            return False
+        return True
 
     def calls(self, heap: int, calibration: counting.Calibration) -> list[counting.Call]:
         """Those before the restart."""
-        trace = (self._traces.get(heap) or self._machine.replay(self._tape, heap))[0]
-        return counting.calls(self._tape, 1, trace, calibration)
+        return counting.calls(self._tape, 1, self._replay(heap)[0], calibration)
 
     @cached_property
     def live(self) -> int:
