@@ -140,3 +140,5 @@ def start(free: int) -> None:
     _words[_TIMER] = 1
     _words[_SHARED + 4 * _OWN] = own
     gc.collect()
+    if abs(gc.mem_free() - free) > 128:
+        stop(f"{gc.mem_free()} bytes are free, not {free}")
