@@ -73,6 +73,8 @@ def _records(data: bytes, body: Body, keys: Keys, decoded: Decoded) -> list[Reco
         if body.is_esmr:
             raise
         raise type(error)(f"{error}; or it is {vendors.ADVICE}") from None
+    if vendors.splits_by_chance(records):
+        raise mbus.UnsupportedError(f"runs of zeros amid the data suggest {vendors.ADVICE}")
     for record in records:
         if record.is_filler:
             decoded.add(_LAYER, "filler", bytes(record), "no meaning")

@@ -25,18 +25,19 @@ class Formats:
 
     def note_records(self, records: Sequence[Record]) -> None:
         """K.5.4 counts fillers between records into the format, but some meters may not."""
-        headers = [record.header for record in records]
-        self._note(tuple(header for header in headers if not header.startswith(FILLER)))
-        if any(header.startswith(FILLER) for header in headers[:-1]):
-            self._note(tuple(split_headers(b"".join(headers).strip(FILLER))))
+        places = [at for at, record in enumerate(records) if not record.is_filler]
+        if places:
+            self._note(tuple(records[at].header for at in places))
+            self._note(tuple(record.header for record in records[places[0] : places[-1] + 1]))
 
     def explain_format(self, data: bytes, decoded: Decoded) -> None:
         if len(data) <= _CRC_LEN:
             raise mbus.TruncatedError(f"a format frame of {count(len(data))}")
-        signature, layout = data[1:3], data[3 : 1 + data[0]] if data[0] else data[3:]
-        if _crc(layout) != signature:
-            layout = layout.rstrip(FILLER)
-        if _crc(layout) != signature:
+        signature, rest = data[1:3], data[3:]
+        # LF may be 0, and a filler looks like VIF 2Fh. So the signature tells where it ends.
+        layouts = (rest[:end] for end in range(len(rest.rstrip(FILLER)), len(rest) + 1))
+        layout = next((each for each in layouts if _crc(each) == signature), None)
+        if layout is None:
             raise mbus.CrcError("bad CRC: the format signature does not match the format")
         self._note(headers := tuple(split_headers(layout)))
         decoded.verified = True
@@ -76,7 +77,8 @@ class Formats:
 def _expansions(headers: _Format, data: bytes) -> Iterator[bytes]:
     """Fillers that pad a cipher block may or may not be there, and look like data."""
     for is_padded in (False, True):
-        full, rest = b"", data.rstrip(FILLER) if is_padded and headers[-1] in b"\x0f\x1f" else data
+        is_open_ended = Record(headers[-1]).is_manufacturer_data
+        full, rest = b"", data.rstrip(FILLER) if is_padded and is_open_ended else data
         with suppress(mbus.MBusError):
             for header in headers:
                 if header.startswith(FILLER):

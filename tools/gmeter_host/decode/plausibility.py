@@ -1,6 +1,6 @@
 """Whether bytes that a header calls encrypted are plain records all the same.
 
-Up to a tenth of all ciphertexts split into records, so that proves little. Each trait of a record
+About one ciphertext in eight splits into records, so that proves little. Each trait of a record
 therefore scores about log2 of how much more often meters send it than random bytes show it.
 """
 
@@ -13,7 +13,7 @@ from .vifs import Kind
 
 # The scores that suffice, by how likely plain records were beforehand.
 EXPECTED_BITS = 4  # On a wire, under a word that names no security mode.
-CHECKED_BITS = 11  # After the check bytes, which are worth 16 more.
+POSSIBLE_BITS = 11  # As after the check bytes, which are worth 16 more.
 DIEHL_BITS = 18  # Scrambled on the air, but often logged plain.
 UNLIKELY_BITS = 27
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import product
 
 from gmeter_host import mbus
+from gmeter_host.mbus.frames import CRC_LEN
 from gmeter_host.mbus.mode9 import Envelope
 from gmeter_host.mbus.records import FILLER, is_records
 from gmeter_host.mbus.security import CHECK_BYTES, Sealed, parse_message
@@ -42,7 +43,7 @@ def application_data(
     sealed = parse_message(body.message)
     if not sealed.needs_key:
         return sealed.unencrypted
-    if _is_decrypted(sealed, body, formats) and not _openings(sealed, body, keys):
+    if _is_decrypted(sealed, body, formats) and not _opens(sealed, body, keys):
         words = "not any more: a receiver has decrypted it, and the values are not verified"
         decoded.add("security", "encrypted", b"", words)
         decoded.verified = False
@@ -68,7 +69,8 @@ def _joined(plain: bytes, sealed: Sealed, body: Body, decoded: Decoded) -> bytes
 def unencrypted_part(body: Body) -> bytes:
     """Return the records that follow the encrypted blocks, if there are any."""
     data = parse_message(body.message).unencrypted if body.mode in OMS_MODES else b""
-    return data if data.strip(FILLER) and is_records(data) else b""
+    is_stray = len(data) <= CRC_LEN or not data.strip(FILLER)
+    return data if not is_stray and is_records(data) else b""
 
 
 def _decrypt(
@@ -108,6 +110,14 @@ def _openings(
     return openings
 
 
+def _opens(sealed: Sealed, body: Body, keys: Keys) -> bool:
+    """A log of the plaintext may lack what decrypting takes, such as the AFL."""
+    try:
+        return bool(_openings(sealed, body, keys))
+    except mbus.MBusError:
+        return False
+
+
 def _is_decrypted(sealed: Sealed, body: Body, formats: Formats) -> bool:
     """Receivers log the plaintext under the header of mode 5 or 7, and so does table P.14."""
     if body.mode not in (5, 7) or not sealed.ciphertext.startswith(CHECK_BYTES[body.mode]):
@@ -118,7 +128,7 @@ def _is_decrypted(sealed: Sealed, body: Body, formats: Formats) -> bool:
     if body.content is not Content.RECORDS:
         return body.content is Content.COMPACT and formats.knows(data)
     scores = (plausibility.score_bits(data + rest, len(data)) for rest in (b"", sealed.unencrypted))
-    return max(scores) >= plausibility.CHECKED_BITS
+    return max(scores) >= plausibility.POSSIBLE_BITS
 
 
 def _wrong_key(words: str, decoded: Decoded) -> mbus.WrongKeyError:

@@ -18,6 +18,7 @@ from .spans import add_spans
 
 _DES_MODES = (2, 3)
 _BLOCK_MODES = (4, 5, 7)
+_WIRED_MODES = (*_BLOCK_MODES, 10)  # Those in use on a wire.
 _DEFINED_MODES = (*_DES_MODES, *_BLOCK_MODES, 8, 9, 10, 13)  # By EN 13757-7 or DSMR 2.2.
 
 
@@ -70,20 +71,20 @@ def explain_transport(message: Fragment, link: Link, decoded: Decoded) -> Body:
 
 def _is_plain(header: mbus.Transport, data: bytes, link: Link) -> bool:
     """Older meters put anything in the configuration word, which was then a signature (5.12)."""
-    if header.mode not in _DEFINED_MODES:
-        is_diehl = link.sender and link.sender.manufacturer in vendors.DIEHL
-        needed = plausibility.DIEHL_BITS if is_diehl else plausibility.UNLIKELY_BITS
-        return plausibility.score_bits(data) >= (
-            plausibility.EXPECTED_BITS if link.is_wired else needed
-        )
-    size = header.configuration & 0xFF
-    if header.mode in _DES_MODES and not size:  # 5.12.3
+    mode, size = header.mode, header.configuration & 0xFF
+    if mode in _DES_MODES and not size:  # 5.12.3
         return True
-    if not link.is_wired or data.startswith(FILLER * 2):
+    if mode not in _DEFINED_MODES:
+        is_diehl = link.sender and link.sender.manufacturer in vendors.DIEHL
+        on_air = plausibility.DIEHL_BITS if is_diehl else plausibility.UNLIKELY_BITS
+        needed, size = plausibility.EXPECTED_BITS if link.is_wired else on_air, len(data)
+    elif not link.is_wired or data.startswith(FILLER * 2):
         return False
-    if header.mode not in _DES_MODES:
-        size = (size >> 4) * BLOCK_LEN if header.mode in _BLOCK_MODES else len(data)
-    return plausibility.score_bits(data, size) >= plausibility.UNLIKELY_BITS
+    else:
+        size = (size >> 4) * BLOCK_LEN if mode in _BLOCK_MODES else len(data)
+        is_usual = mode in _WIRED_MODES and size <= len(data)
+        needed = plausibility.UNLIKELY_BITS if is_usual else plausibility.POSSIBLE_BITS
+    return plausibility.score_bits(data, min(size, len(data))) >= needed
 
 
 def _name_version(decoded: Decoded) -> None:

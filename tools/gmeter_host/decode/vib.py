@@ -21,25 +21,20 @@ _MANUFACTURER = 0x7F
 _FACTORS = {**{0x70 + n: n - 6 for n in range(8)}, 0x7D: 3}  # To a power of ten.
 _NUMBERS = (Kind.SIGNED, Kind.UNSIGNED, Kind.CODE)
 
-_LIMITS, _ORDERS, _EDGES = (dict(enumerate(words.split())) for words in
-    ("lower upper", "first last", "begin end"))  # fmt: skip
-_COUNTS = {0x41 | u << 3: f"number of {limit} limit exceeds" for u, limit in _LIMITS.items()}
-_PERIODS = {  # To the bits that name each in the VIFE of its date, and in that of its duration.
-    **{
-        f"the {_ORDERS[f]} {_LIMITS[u]} limit exceed": (
-            0x42 | u << 3 | f << 2,
-            0x50 | u << 3 | f << 2,
-        )
-        for u, f in product(_LIMITS, _ORDERS)
-    },
-    **{f"the {order}": (0x6A | f << 2, 0x60 | f << 2) for f, order in _ORDERS.items()},
-}
+_LIMITS = {0x00: "lower", 0x08: "upper"}  # By bit u,
+_ORDERS = {0x00: "first", 0x04: "last"}  # bit f
+_EDGES = {0x00: "begin", 0x01: "end"}  # and bit b.
+_COUNTS = {0x41 | u: f"number of {limit} limit exceeds" for u, limit in _LIMITS.items()}
+_EXCEEDS = {u | f: f"{_ORDERS[f]} {_LIMITS[u]} limit exceed" for u, f in product(_LIMITS, _ORDERS)}
 _DATES = {0x39: "start date"} | {
-    code | b: f"date of the {edge} of {period}"
-    for (period, (code, _)), (b, edge) in product(_PERIODS.items(), _EDGES.items())
+    code | bits | b: f"date of the {_EDGES[b]} of the {periods[bits]}"
+    for code, periods in ((0x42, _EXCEEDS), (0x6A, _ORDERS))
+    for bits, b in product(periods, _EDGES)
 }
 _DURATIONS = {
-    code | nn: f"duration of {period}" for period, (_, code) in _PERIODS.items() for nn in range(4)
+    code | bits | nn: f"duration of the {periods[bits]}"
+    for code, periods in ((0x50, _EXCEEDS), (0x60, _ORDERS))
+    for bits, nn in product(periods, range(4))
 }
 _UNIT_FACTORS = {
     **dict(enumerate(("s-1", "min-1", "h-1", "d-1", "wk-1", "mo-1", "a-1"), 0x20)),
@@ -195,6 +190,6 @@ def _manufacturers(quantity: Quantity, vifes: bytes) -> Quantity:
     name = f"{quantity.name}, manufacturer specific {vifes.hex(' ').upper()}".rstrip()
     if quantity.kind is Kind.UNREADABLE:
         return replace(quantity, name=name)
-    reading = f"in {quantity.unit}" if quantity.unit else "so"
-    note = f"{reading} by its VIF, but the manufacturer's VIFE may change that"
+    reading = f"in {quantity.unit}" if quantity.unit else "read"
+    note = f"{reading} as its VIF says, but the manufacturer's VIFE may change that"
     return replace(quantity, name=name, unit=None, note=note)

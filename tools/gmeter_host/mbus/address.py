@@ -2,13 +2,14 @@
 
 import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 ADDRESS_LEN = 8
 ESMR5_VERSION = 0x50  # §4.2.3
 DEVICE_TYPES = {"electricity": 0x02, "gas": 0x03, "water": 0x07, "heat": 0x0D}
 
+_SOFT = 0x8000
 _LINK = struct.Struct("<HIBB")
 # Where each field lies.
 LINK_FIELDS = {"manufacturer": (0, 2), "ID": (2, 6), "version": (6, 7), "device type": (7, 8)}
@@ -21,6 +22,8 @@ class Address:
     manufacturer: str  # Three capitals.
     version: int = ESMR5_VERSION
     device_type: int = DEVICE_TYPES["gas"]
+    # The M-field's top bit. It names no other maker, but it is part of an IV.
+    is_soft: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         # Wide enough for whatever can be received, wildcards included.
@@ -35,7 +38,8 @@ class Address:
     @classmethod
     def from_link(cls, data: bytes) -> Self:
         manufacturer, number, version, device_type = _LINK.unpack(data)
-        return cls(f"{number:08X}", _letters(manufacturer), version, device_type)
+        is_soft = bool(manufacturer & _SOFT)
+        return cls(f"{number:08X}", _letters(manufacturer), version, device_type, is_soft)
 
     @classmethod
     def from_short_id(cls, data: bytes) -> Self:
@@ -44,9 +48,8 @@ class Address:
     @property
     def link(self) -> bytes:
         """The M- and A-fields of the link header."""
-        return _LINK.pack(
-            _code(self.manufacturer), int(self.id, 16), self.version, self.device_type
-        )
+        manufacturer = _code(self.manufacturer) | self.is_soft * _SOFT
+        return _LINK.pack(manufacturer, int(self.id, 16), self.version, self.device_type)
 
     @property
     def short_id(self) -> bytes:
