@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -113,7 +114,8 @@ class Margins:
     def _update(self, *, fault: bool) -> Run:
         if fault not in self._runs:
             image = UpdateOrder(size=3_000) if self._options.short else UpdateOrder("firmware")
-            script = _scenario(16, image, fault=fault)
+            # A missing block makes the E-meter ask for the block status too.
+            script = _scenario(16, replace(image, leave_out=(1,)), fault=fault)
             self._runs[fault] = Run(self._machine, self._directory, script, self._options.radio)
         return self._runs[fault]
 

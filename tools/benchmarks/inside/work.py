@@ -7,7 +7,7 @@ import time
 from gmeter.crypto import ghash, p256
 from gmeter.crypto.gcm import Gcm
 from gmeter.dialects.esmr import mode9
-from gmeter.wmbus import chips, frame, telegram
+from gmeter.wmbus import chips, crc, frame, telegram
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -71,6 +71,7 @@ def _verify() -> None:
 WORK: "list[tuple[str, Callable[[], object], int]]" = [
     ("Verify a signature", _verify, 5),
     ("GHASH of 224 bytes", lambda: ghash.absorb(bytearray(16), _TABLE, _LONG, len(_LONG)), 1000),
+    ("One CRC over 224 bytes", lambda: crc.copy_blocks(bytearray(226), _LONG, 224, 224, 0), 1000),
     ("Add the CRCs to 224 bytes", lambda: frame.to_format_a(_LONG), 1000),
     ("Seal, frame and encode the daily message", _send, 1000),
     ("Decode, check and open a 177-byte block", _receive, 1000),
