@@ -96,7 +96,7 @@ def test_pasted_line_as_an_argument(line):
         ('{"event": "tx", "fra', ["truncated"]),
         (B[:-1], ["truncated"]),
         (BARE_B + "010203", ["malformed"]),
-        ("hello", ["unrecognised"]),
+        ("hello", []),
     ],
 )
 def test_lines_that_hold_no_telegram_or_a_bad_one(line, expected):
@@ -254,4 +254,4 @@ def test_binary_input_is_refused_in_one_line(content, tmp_path):
 def test_log_that_starts_with_noise_is_read():
     done = run("--json", stdin=b"\xff\x81\x02" * 100 + f"\n{A}\n".encode())
 
-    assert [each.get("cause") for each in json_lines(done.stdout)] == ["unrecognised", None]
+    assert [each.get("cause") for each in json_lines(done.stdout)] == [None]

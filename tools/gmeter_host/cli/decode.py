@@ -74,9 +74,10 @@ def decode(
 ) -> None:
     """Explain telegrams, field by field.
 
-    Reads the arguments, a file or standard input, one telegram a line: hex in format A or B, with
-    or without CRCs; a trace; or the output of wmbusmeters, rtl_wmbus, rtl_433 -F json or a CUL.
-    Hex may also be a wired frame. A line has at most 65,536 characters. A key is never printed.
+    Reads the arguments, files or standard input: hex in format A or B, with or without CRCs, or a
+    wired frame; a log or hex dump that holds such hex; a trace; pcap or pcapng; or the output of
+    wmbusmeters, rtl_wmbus, rtl_433 or a CUL. Lines without a telegram are skipped. A line has at
+    most 65,536 characters. A key is never printed.
 
     The exit status is 1 if any telegram failed.
     """

@@ -1,7 +1,7 @@
 """Explain telegrams field by field. "§" and a bare "table" refer to the ESMR 5 P2 standard.
 
 `mbus` takes the bytes apart, and this package says what the pieces mean. From the text inwards:
-`formats` finds a `Capture` in a line, `framing` works out which CRCs it has, `link` and `transport`
+`logs` finds each `Capture` in the lines, `framing` works out its CRCs, `link` and `transport`
 explain the headers, `security` tries the keys, and `application` explains the data. `Decoder` runs
 them in turn. It shows as much as can be trusted, and then says why it stopped.
 """

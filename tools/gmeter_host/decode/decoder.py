@@ -9,7 +9,7 @@ from gmeter_host.mbus.afl import Fragment
 from gmeter_host.mbus.frames import starts_as_format_a
 from gmeter_host.mbus.reassembly import MAX_SENDERS, Reassembler
 
-from . import application, fixed, formats, framing, security
+from . import application, fixed, framing, logs, security
 from .compact import Formats
 from .keys import Keys
 from .link import (
@@ -47,14 +47,17 @@ class Decoder:
         self._losses: deque[Decoded] = deque(maxlen=MAX_SENDERS)
 
     def decode_line(self, line: str) -> Iterator[Decoded]:
+        for _, capture in logs.captures([line]):
+            yield from self.decode_next(capture)
+
+    def decode_next(self, capture: Capture) -> Iterator[Decoded]:
         """A fragmented message that has to be given up comes as a failure of its own."""
-        try:
-            for capture in formats.captures(line):
-                decoded = self.decode(capture)
-                yield from self._take_losses()
-                yield decoded
-        except mbus.MBusError as error:
-            yield Decoded("", error=error)
+        decoded = self.decode(capture)
+        if decoded.error and capture.otherwise:
+            other = self.decode(capture.otherwise)
+            decoded = decoded if other.error else other
+        yield from self._take_losses()
+        yield decoded
 
     def finish(self) -> Iterator[Decoded]:
         """Yield a failure for each message that the input has left unfinished."""
@@ -64,6 +67,8 @@ class Decoder:
     def decode(self, capture: Capture) -> Decoded:
         decoded = Decoded(capture.source)
         try:
+            if capture.error:
+                raise capture.error
             if framing.is_wired(capture):
                 self._read_wired(*framing.cut_wired(capture), decoded)
             else:

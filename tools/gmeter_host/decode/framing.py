@@ -20,6 +20,7 @@ from .model import Capture, Decoded, Framing, count
 from .names import MANUFACTURER_CIS
 from .structure import Fit, fit
 
+USUAL_CS = (mbus.SND_NR, mbus.SND_IR)
 _A_L_FIELDS = {frames.format_a_length(l_field): l_field for l_field in range(LINK_LEN - 1, 256)}
 _CIPHER_BLOCK_LEN = 16
 _UNSEEN = "damage may go unseen"
@@ -46,12 +47,11 @@ def is_wired(capture: Capture) -> bool:
     if len(data) < 4 or frames.starts_as_format_a(data):
         return data == wired.SINGLE_CHARACTER
     starts, l_field = [data[0], data[3]].count(wired.LONG_START), len(data) - wired.LONG_OVERHEAD
-    if starts == 2 and data[1] == data[2] == l_field:
-        return True
-    if len(data) in (data[0] - 1, data[0] + 1, frames.format_a_length(data[0])):
+    is_wireless_len = len(data) in (data[0] - 1, data[0] + 1, frames.format_a_length(data[0]))
+    if starts == 2 and data[1] == data[2]:  # It may be cut short, or too long.
+        return not is_wireless_len or data[1] == l_field or data[1] not in USUAL_CS
+    if is_wireless_len:
         return False
-    if starts == 2 and data[1] == data[2]:
-        return True  # Cut short, or too long.
     return data[-1] == wired.STOP and starts + data[1:3].count(l_field & 0xFF) == 3
 
 
@@ -97,7 +97,9 @@ def has_last_crc(data: bytes) -> bool:
     if len(telegram) <= LINK_LEN or len(data) - 1 - data[0] not in (0, 2, 4):
         return False
     last_len = (len(telegram) - LINK_LEN - 1) % A_BLOCK_LEN + 1
-    if not crc_follows(data, len(telegram) - last_len, last_len) or frames.starts_as_format_a(data):
+    if not crc_follows(data, len(telegram) - last_len, last_len):
+        return False
+    if frames.starts_as_format_a(data) or crc_follows(data, 0, B_BLOCK_LEN):
         return False
     if data.endswith(b"\xff\xff") and len(data) == 1 + data[0]:  # The CRC of zeros, or just data.
         return fit(data) is Fit.BROKEN

@@ -27,6 +27,12 @@ class Capture:
     data: bytes
     framing: Framing = Framing.UNKNOWN
     source: str = "hex"  # The format it came in, and what that says about the reception.
+    otherwise: "Capture | None" = None  # Another way to cut the same bytes, in case this one fails.
+    error: mbus.MBusError | None = None  # Why there are no bytes.
+
+    @classmethod
+    def failed(cls, error: mbus.MBusError) -> Self:
+        return cls(b"", source="", error=error)
 
     @classmethod
     def from_air(cls, frame: bytes, mode: object, source: str = "frame") -> Self:

@@ -16,13 +16,16 @@ class BinaryError(Exception):
     """The input is not text."""
 
 
-def read_lines(stream: io.BufferedIOBase, is_telegram: Callable[[str], bool]) -> Iterator[str]:
+def read_lines(
+    stream: io.BufferedIOBase, is_telegram: Callable[[str], bool], start: bytes = b""
+) -> Iterator[str]:
     """Of a line that is too long, yield only enough to show that it is.
 
-    Raise `BinaryError` for noise that no telegram precedes or soon follows.
+    Raise `BinaryError` for noise that no telegram precedes or soon follows. `start` is what has
+    been read from the stream already.
     """
     pending, skipping = "", False
-    for text in _text_only(_decode(stream), is_telegram):
+    for text in _text_only(_decode(stream, start), is_telegram):
         *lines, pending = (pending + text).split("\n")
         if skipping and lines:
             lines, skipping = lines[1:], False
@@ -57,10 +60,10 @@ def _is_noise(text: str) -> bool:
     return 10 * len(_NOISE.findall(text)) > len(text)
 
 
-def _decode(stream: io.BufferedIOBase) -> Iterator[str]:
-    chunk = stream.read(2)
-    decoder = io.IncrementalNewlineDecoder(_decoder_for(chunk), translate=True)
-    chunk += stream.read1(_CHUNK_LEN) if len(chunk) == 2 else b""
+def _decode(stream: io.BufferedIOBase, start: bytes) -> Iterator[str]:
+    chunk = start or stream.read(2)
+    decoder = io.IncrementalNewlineDecoder(_decoder_for(chunk[:2]), translate=True)
+    chunk += stream.read1(_CHUNK_LEN) if len(chunk) >= 2 else b""
     while chunk:
         yield decoder.decode(chunk)
         chunk = stream.read1(_CHUNK_LEN)

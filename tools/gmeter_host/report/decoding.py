@@ -4,21 +4,23 @@ import io
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import cast
 
 from gmeter_host import mbus
-from gmeter_host.decode import Decoded, Decoder, formats
+from gmeter_host.decode import Capture, Decoded, Decoder, logs
+from gmeter_host.decode.model import Framing
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.escaping import escaped
-from gmeter_host.files import meterfile
+from gmeter_host.files import meterfile, pcap
 from gmeter_host.files.lines import BinaryError, read_lines
 
 from . import telegrams
 
 _STDIN = "-"
-_Sources = Iterator[tuple[str, Iterator[str]]]  # What tells each from the others, and its lines.
+_Found = Iterator[tuple[str, int, Capture]]  # Each after "line" or "packet", and its number.
+_Sources = Iterator[tuple[str, _Found]]  # Each after what tells it from the others.
 
 
 def explain(
@@ -51,12 +53,12 @@ def explain(
 
 
 def _results(decoder: Decoder, sources: _Sources) -> Iterator[tuple[Decoded, str, int]]:
-    """Yield each with its place in words, and its line number."""
+    """Yield each with its place in words, and the number of its line or packet."""
     place, number = "", 0
-    for prefix, lines in sources:
-        for number, line in enumerate(lines, start=1):
-            place = f"{prefix}line {number}"
-            for decoded in decoder.decode_line(line):
+    for prefix, found in sources:
+        for unit, number, capture in found:
+            place = f"{prefix}{unit} {number}"
+            for decoded in decoder.decode_next(capture):
                 yield decoded, place, number
     for decoded in decoder.finish():
         yield decoded, place, number
@@ -67,29 +69,58 @@ def _sources(inputs: Sequence[str], on_terminal: Callable[[], None]) -> _Sources
     missing = [name for name in names if name != _STDIN and not os.path.exists(name)]
     if not missing:
         for name in names:
-            yield f"{_shown(name)}, " if len(names) > 1 else "", _lines(name, on_terminal)
+            yield f"{_shown(name)}, " if len(names) > 1 else "", _from_file(name, on_terminal)
         return
-    lines = formats.argument_lines(inputs)
-    if not any(map(formats.is_recognised, lines)):
+    found = list(_from_lines(logs.argument_lines(inputs)))
+    if not found:
         raise InputError(f"{_shown(missing[0])} is neither a file nor a telegram")
-    yield "", iter(lines)
+    yield "", iter(found)
 
 
-def _lines(name: str, on_terminal: Callable[[], None]) -> Iterator[str]:
+def _from_file(name: str, on_terminal: Callable[[], None]) -> _Found:
     """`on_terminal` is called before waiting for a person to type."""
+    shown = "the input" if name == _STDIN else _shown(name)
     try:
         if name != _STDIN:
             with open(name, "rb") as file:
-                yield from read_lines(file, formats.holds_telegram)
+                yield from _from_stream(file)
         elif sys.stdin:
             if sys.stdin.isatty():
                 on_terminal()
-            yield from read_lines(cast(io.BufferedIOBase, sys.stdin.buffer), formats.holds_telegram)
+            yield from _from_stream(cast(io.BufferedIOBase, sys.stdin.buffer))
     except OSError as error:
         raise InputError(f"{_shown(name)}: {error.strerror}") from None
     except BinaryError:
-        shown = "the input" if name == _STDIN else _shown(name)
-        raise InputError(f"{shown} is binary: decode reads text, one telegram a line") from None
+        raise InputError(f"{shown} is binary: decode reads text, pcap and pcapng") from None
+    except pcap.LinkTypeError as error:
+        raise InputError(f"{shown} is another kind of capture: {error}") from None
+
+
+def _from_stream(stream: io.BufferedIOBase) -> _Found:
+    start = pcap.read_start(stream)
+    if pcap.is_capture(start):
+        return _from_packets(pcap.packets(stream, start))
+    return _from_lines(read_lines(stream, logs.holds_telegram, start) if start else ())
+
+
+def _from_lines(lines: Iterable[str]) -> _Found:
+    return (("line", number, capture) for number, capture in logs.captures(lines))
+
+
+def _from_packets(packets: Iterator[pcap.Packet]) -> _Found:
+    number = 0
+    try:
+        for number, packet in enumerate(packets, start=1):
+            if packet.mode == "wired":
+                framing, source = Framing.WIRED, "pcap, wired"
+            else:
+                framing = Framing.A_OR_B if packet.is_format_b else Framing.A
+                source = f"pcap, mode {packet.mode}, {packet.level_dbm} dBm"
+            yield "packet", number, Capture(packet.frame, framing, source)
+    except pcap.LinkTypeError:
+        raise
+    except pcap.PcapError as error:
+        yield "packet", number + 1, Capture.failed(mbus.TruncatedError(str(error)))
 
 
 def _shown(argument: str) -> str:
