@@ -1,15 +1,25 @@
 """The one loop: do what is due, then sleep until a deadline, a console line or the button."""
 
+import gc
 import json
 
 from micropython import const
 
-from . import console
+from .core.loading import forget
 from .platform import system
 from .platform.device import Device
 from .platform.hardware import Hardware
+from .storage.store import StateError
 
-_POLL_SLACK_US = const(11_000)  # An ESP32 wakes from `poll` on a 10 ms tick.
+_COLLECTION_US = const(30_000)  # 0.8 M instructions take a slow board 21 ms.
+_RELAPSE_US = const(60_000_000)
+
+
+def _run_line(device: "Device", now_us: int, line: str) -> dict[str, object]:
+    from .console import execute
+
+    forget(execute)
+    return execute(device, now_us, line)
 
 
 class Loop:
@@ -20,10 +30,11 @@ class Loop:
         self._hardware = hardware
         self._uptime = hardware.uptime
         self.log = hardware.log
+        self._recovered_us = -_RELAPSE_US
 
     def run(self) -> None:
         """Return only on Ctrl-C."""
-        system.collect_early()
+        gc.threshold(-1)  # main.py's is for the loading.
         self._settle()
         try:
             while self._step():
@@ -35,26 +46,33 @@ class Loop:
 
     def _step(self) -> bool:
         self._hardware.feed_watchdog()
-        self._serve()
-        self._work()
         try:
-            line = self._wait()
-        except KeyboardInterrupt:
-            return False
-        if self._hardware.button and self._hardware.button.was_pressed():
-            self._press_button()
-        if line:
-            self.log.add(json.dumps(self.execute(line, push_first=True)))
+            self._serve()
+            self._work()
+            try:
+                line = self._wait()
+            except KeyboardInterrupt:
+                return False
+            if self._hardware.button and self._hardware.button.was_pressed():
+                self._press_button()
+            if line:
+                self.log.add(json.dumps(self.execute(line, push_first=True)))
+        except MemoryError:
+            self._recover()
         return True
 
     def execute(self, line: str, *, push_first: bool = False) -> dict[str, object]:
         """Run a console line and save its effect. A push has 100 ms, which flash could use up."""
         device = self._device
-        reply = console.execute(device, self._uptime.now_us(), line)
-        if push_first:
-            self._serve()
+        try:
+            reply = _run_line(device, self._uptime.now_us(), line)
+            if push_first:
+                self._serve()
+            is_saved = device.settle(self._uptime.now_us())
+        except MemoryError:
+            self._recover()
+            return {"ok": False, "error": "out of memory"}
         # `show` must work when flash does not. Yet it too saves, if its index is past the reserve.
-        is_saved = device.settle(self._uptime.now_us())
         if not is_saved and device.meter.state.changed and line.lower().split()[-1:] != ["show"]:
             return {"ok": False, "error": "done, but not saved: flash cannot be written"}
         return reply
@@ -64,6 +82,27 @@ class Loop:
         is_saved = self._device.stop(self._uptime.now_us())
         self.log.flush(self._hardware.terminal.can_print)
         return is_saved
+
+    def _recover(self) -> None:
+        """The state may be half changed, so go on from the stored one, as after a reset.
+
+        Only a real reset tidies the heap, so one follows if this does not help.
+        """
+        device = self._device
+        try:
+            clock = device.drop_meter()
+            device.port.standby()
+            self._hardware.show_activity(False)
+            self.log("error", part="memory", error="out of memory: going on from the saved state")
+            now_us = self._uptime.now_us()
+            if clock and now_us - self._recovered_us >= _RELAPSE_US:
+                self._recovered_us = now_us
+                device.start(now_us, clock.utc_s(now_us))
+                device.settle(now_us)
+                return
+        except (MemoryError, StateError):
+            pass
+        self._reset()
 
     def _settle(self) -> None:
         self._device.settle(self._uptime.now_us())
@@ -87,8 +126,11 @@ class Loop:
             idle_us = min(idle_us, meter.work_us() - now_us)
             if idle_us <= 0:
                 return self._hardware.wait(0)
-        if idle_us > _POLL_SLACK_US:
-            return self._hardware.wait((idle_us - _POLL_SLACK_US) // 1000 + 1)
+        ready_us = self._device.port.ready_us
+        if idle_us > ready_us:
+            return self._hardware.wait((idle_us - ready_us) // 1000 + 1)
+        if idle_us > _COLLECTION_US:  # Now, so that none falls between waking and sending.
+            gc.collect()
         self._uptime.sleep_until(now_us + idle_us)
         return None
 
@@ -98,10 +140,13 @@ class Loop:
             meter.work(now_us)
             if meter.state.changed:
                 device.settle(self._uptime.now_us())
-        now_us = self._uptime.now_us()
+            now_us = self._uptime.now_us()
         if meter.prepare_restart(now_us) and meter.restart(device.stop(now_us)):
             self._restart()
 
     def _restart(self) -> None:
+        self._reset()
+
+    def _reset(self) -> None:
         self.log.flush(self._hardware.terminal.can_print)
         system.reset()

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     T = TypeVar("T")  # A dialect's own Transmission
 
     class Port(Protocol[M]):
+        ready_us: int  # This long before a deadline, the loop stops waiting for input.
+
         def serve(self, device: "Keeper[M]") -> None:
             """Do what is due."""
 

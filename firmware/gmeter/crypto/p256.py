@@ -25,12 +25,14 @@ _G = (
 
 _SIZE = const(32)  # Bytes in a coordinate, a scalar or a digest
 _UNCOMPRESSED = const(0x04)
+_STEPS_A_SLICE = const(8)
 
 
 def verify(public_key: bytes, digest: bytes, signature: bytes) -> "Generator[None, None, bool]":
     """Return whether `signature` (r, s) signs `digest` under `public_key` (04, x, y).
 
-    Use it with `yield from`. A slice is one inversion or at most 152 modular multiplications.
+    Use it with `yield from`. What a slice costs is mostly garbage: in a small heap, every 3 KB of
+    it takes a collection. So a slice is one doubling or addition, or a few steps of an inversion.
     Malformed input gives False, before the first yield.
     """
     key = _decode_key(public_key)
@@ -40,7 +42,7 @@ def verify(public_key: bytes, digest: bytes, signature: bytes) -> "Generator[Non
     s = int.from_bytes(signature[_SIZE:], "big")
     if not (0 < r < _N and 0 < s < _N):
         return False
-    inverse = _invert(s, _N)
+    inverse = yield from _invert(s, _N)
     u1 = int.from_bytes(digest, "big") * inverse % _N
     u2 = r * inverse % _N
     yield
@@ -66,12 +68,15 @@ def _decode_key(encoded: bytes) -> "Affine | None":
 
 def _combine(u1: int, u2: int, key: "Affine") -> "Generator[None, None, Jacobian | None]":
     """Return u1 G + u2 key, with one run of doublings for both products (Shamir's trick)."""
-    addends = (None, _G, key, _to_affine(_add(_G + (1,), key)))
+    both = yield from _to_affine(_add(_G + (1,), key))
+    addends = (None, _G, key, both)
     point = None
     for byte1, byte2 in zip(u1.to_bytes(_SIZE, "big"), u2.to_bytes(_SIZE, "big")):
-        yield
         for bit in range(7, -1, -1):
-            point = _add(_double(point), addends[byte1 >> bit & 1 | (byte2 >> bit & 1) << 1])
+            yield
+            point = _double(point)
+            yield
+            point = _add(point, addends[byte1 >> bit & 1 | (byte2 >> bit & 1) << 1])
     return point
 
 
@@ -105,23 +110,27 @@ def _add(point: "Jacobian | None", addend: "Affine | None") -> "Jacobian | None"
     return new_x, (rise * (scaled_x - new_x) - y * run_cubed) % _P, z * run % _P
 
 
-def _to_affine(point: "Jacobian | None") -> "Affine | None":
+def _to_affine(point: "Jacobian | None") -> "Generator[None, None, Affine | None]":
     if point is None:
         return None
     x, y, z = point
-    inverse = _invert(z, _P)
+    inverse = yield from _invert(z, _P)
     squared = inverse * inverse % _P
     return x * squared % _P, y * squared * inverse % _P
 
 
-def _invert(value: int, prime: int) -> int:
+def _invert(value: int, prime: int) -> "Generator[None, None, int]":
     """Return 1 / `value` by the extended Euclidean algorithm: under 370 cheap steps.
 
-    MicroPython's `pow(value, -1, prime)` gives 0, and the power `prime - 2` overruns a slice.
+    MicroPython's `pow(value, -1, prime)` gives 0, and the power `prime - 2` cannot be sliced.
     """
     remainder, factor = prime, 0
     next_remainder, next_factor = value, 1
+    steps = 0
     while next_remainder:
+        steps += 1
+        if steps % _STEPS_A_SLICE == 0:
+            yield
         quotient, rest = divmod(remainder, next_remainder)
         remainder, next_remainder = next_remainder, rest
         factor, next_factor = next_factor, factor - quotient * next_factor

@@ -17,6 +17,8 @@ _BYTE_US = const(4_584)  # Eleven bits, which is also the least pause before an 
 
 
 class Bus:
+    ready_us = 11_000  # An ESP32 wakes from `poll` on a 10 ms tick.
+
     def __init__(self, options: "Json", hardware: "Hardware") -> None:
         pins = getattr(board, "UART_PINS", {})
         self._uart = UART(

@@ -8,6 +8,7 @@ from . import rtc
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .. import Json
+    from ..core.clock import Clock
     from ..core.config import Config
     from ..core.ports import Port
     from ..core.protocol import Dialect, Meter, State
@@ -57,6 +58,14 @@ class Device:
         state.inherit(earlier)
         self._run(state, now_us)
         self._log("factory-reset")
+
+    def drop_meter(self) -> "Clock | None":
+        """Free all that is not stored. Return the meter's clock, if it had started."""
+        if not hasattr(self, "meter"):
+            return None
+        clock = self.meter.state.clock
+        del self.meter
+        return clock
 
     def deadline_us(self, now_us: int) -> int:
         """Return when the port must next be served."""

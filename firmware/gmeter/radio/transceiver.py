@@ -36,6 +36,8 @@ def make_radio(options: "Json") -> "Radio":
 
 
 class Transceiver:
+    ready_us = 50_000  # For a collection, and an ESP32 wakes from `poll` on a 10 ms tick.
+
     def __init__(self, options: "Json", hardware: "Hardware") -> None:
         self._radio = make_radio(options)
         self._airtime = Airtime(shielded=options.get("shielded", False))
@@ -115,7 +117,8 @@ class Transceiver:
         """Send a frame and listen after it. Return False if a busy channel put it off."""
         radio, message = self._radio, transmission.message
         burst = (chips.encode_c if message.mode == "C" else chips.encode_t)(message.frame)
-        gc.collect()
+        if not transmission.at_us:  # Or one could fall between listening and talking.
+            gc.collect()
         if transmission.listens_first and not lbt.is_clear(radio, self._hardware.entropy):
             deferred = meter.defer(transmission, self._uptime.now_us())
             self._log("busy", kind=message.kind, deferred=deferred)

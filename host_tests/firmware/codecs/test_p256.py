@@ -195,5 +195,9 @@ def test_malformed_input_is_refused_before_the_first_yield(inside):
     assert inside(run_in_firmware, cases) == [(False, 0)] * len(cases)
 
 
-def test_verification_yields_after_the_inversions_and_between_scalar_bytes(inside):
-    assert inside(run_in_firmware, [pack(*sign(SECRET, 1))]) == [(True, 2 + 31)]
+def test_verification_yields_between_point_operations_and_within_the_inversions(inside):
+    [(is_valid, yields)] = inside(run_in_firmware, [pack(*sign(SECRET, 1))])
+
+    assert is_valid
+    # Euclid takes some 150 steps for 256 bits, and there are two inversions.
+    assert 2 * 256 + 2 * 100 // 8 < yields < 2 * 256 + 2 * 200 // 8

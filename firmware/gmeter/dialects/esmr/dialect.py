@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from ...core.loading import forget
 from .meter import Meter
 from .state import State
 
@@ -14,8 +15,10 @@ if TYPE_CHECKING:
 
 def _fault(device: "Keeper[Meter]", now_us: int, *words: str) -> "Reply":
     from .faults.command import run_fault
+    from .faults.saboteur import take_over
 
-    return run_fault(device, now_us, list(words))
+    forget(run_fault)
+    return run_fault(take_over(device), device.port, now_us, list(words))
 
 
 _LINES: "Lines" = {"fault": (_fault, -1, "NAME [ARGUMENT] [for COUNT] [on KIND]")}

@@ -7,6 +7,7 @@ slice at a time; which job there is follows from the state, so a power cut only 
 from micropython import const
 
 from ...core.clock import NEVER_US
+from ...core.loading import forget
 from ...wmbus import records
 from . import status, update
 from .messages import DAILY
@@ -14,10 +15,11 @@ from .update import UpdateError
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Generator, Iterator
 
     from ...storage.slots import Slots
     from .controls import Controls
+    from .update.image import Authentic
     from .update.payload import Payload
 
 _MAX_BLOCKS = const(8 * 0xBF)  # The block status report is one record of variable length.
@@ -94,9 +96,12 @@ class Updater:
 
     def deadline_us(self) -> int:
         """Return when there is next something for `work` to do."""
+        if self._tidying:
+            return 0
         progress = self._progress
-        is_busy = progress.state in (update.VALIDATING, update.ACTIVATING) and not self.ready
-        if self._tidying or is_busy:
+        if progress.state < update.VALIDATING:
+            return NEVER_US
+        if progress.state in (update.VALIDATING, update.ACTIVATING) and not self.ready:
             return 0
         if progress.state == update.VALIDATED and progress.activate_s is not None:
             return self._state.clock.when(progress.activate_s * 1_000_000)
@@ -117,9 +122,10 @@ class Updater:
         except UpdateError as error:
             self._give_up(update.VALIDATION_FAILED, *error.args)
         except OSError as error:
-            activating = self._progress.state == update.ACTIVATING
-            state = update.ACTIVATION_FAILED if activating else update.VALIDATION_FAILED
-            self._give_up(state, update.RECEIVE_ERROR, f"flash: {error}")
+            self._break_off(f"flash: {error}")
+        except MemoryError:  # From the stored state the job would only begin again.
+            self._break_off("out of memory")
+            self._log("error", part="memory", error="out of memory, so the update is given up")
 
     def before_restart(self) -> None:
         """Save the state after this, and then call `switch`."""
@@ -174,14 +180,15 @@ class Updater:
 
     def _run(self) -> "Iterator[None]":
         """Validate, and then unpack if the image is to be activated now."""
-        from .update.image import Image  # Most meters never need the RAM for this.
-
         progress = self._progress
-        image = Image(self._blocks, self._state.config)
-        payload = yield from image.validate(progress.fuak, self._slots.mpy)
+        start, end, digest, activate_s = yield from self._authenticate()
+        from .update.payload import check
+
+        forget(check)
+        payload = yield from check(self._blocks, start, end, self._slots.mpy)
         if progress.state == update.VALIDATING:
-            progress.digest, progress.activate_s = image.digest, image.activate_s
-            if image.activate_s is None or image.activate_s > self._state.clock.utc_s(self._now_us):
+            progress.digest, progress.activate_s = digest, activate_s
+            if activate_s is None or activate_s > self._state.clock.utc_s(self._now_us):
                 self._enter(update.VALIDATED)
                 return
             self._enter(update.ACTIVATING)
@@ -189,6 +196,12 @@ class Updater:
         for name, start, size in payload.files():
             yield from self._slots.unpack(self._blocks, name, start, size)
         self.ready = payload
+
+    def _authenticate(self) -> "Generator[None, None, Authentic]":
+        from .update.image import authenticate
+
+        forget(authenticate)
+        return authenticate(self._blocks, self._state.config, self._progress.fuak)
 
     def _tidy(self) -> None:
         try:
@@ -207,6 +220,11 @@ class Updater:
             status.UPDATED if succeeded else status.UPDATE_FAILED, self._now_us
         )
         self._controls.schedule.send_at(DAILY, self._now_us)  # §7.3.13
+
+    def _break_off(self, reason: str) -> None:
+        activating = self._progress.state == update.ACTIVATING
+        state = update.ACTIVATION_FAILED if activating else update.VALIDATION_FAILED
+        self._give_up(state, update.RECEIVE_ERROR, reason)
 
     def _give_up(self, state: int, code: int, reason: str) -> None:
         self._job = None

@@ -9,7 +9,6 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ....core.ports import Keeper
     from ..meter import Meter
 
 _LAST_COUNTER = 0xFFFFFFFF
@@ -112,16 +111,15 @@ def _move_counter(meter: Saboteur, fault: Fault) -> None:
     meter.log("fault", name=fault.name, kind=None)
 
 
-def run_fault(device: "Keeper[Meter]", now_us: int, words: list[str]) -> dict[str, object]:
-    meter = device.meter
-    if not isinstance(meter, Saboteur):
-        device.meter = meter = Saboteur(meter)
+def run_fault(
+    meter: Saboteur, port: "Port[Meter]", now_us: int, words: list[str]
+) -> dict[str, object]:
     name = words.pop(0) if words else None
     if name == "off" and not words:
         meter.disarm()
     elif name == RAW:
-        device.port.allow_test_traffic(now_us)
-        _send_raw(meter, device.port, words)
+        port.allow_test_traffic(now_us)
+        _send_raw(meter, port, words)
     elif name in ("counter-jump", "counter-set", "counter-end"):
         _move_counter(meter, _parse(name, words))
     elif name in _CHOOSY or name in _BARE or name in _ARGUMENTS:

@@ -8,6 +8,10 @@ from ..meter import Meter
 from ..schedule import Job, Transmission
 from . import forge
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from ....core.ports import Keeper
+
 RAW = "raw"
 _ON_FRAMES = (
     "drop", "replay", "bad-crc", "bad-tag", "wrong-key", "plain", "version", "c-field", "ci-field",
@@ -176,3 +180,9 @@ class Saboteur(Meter):
             del self.armed[fault.name]
         self.log("fault", name=fault.name, kind=kind)
         return fault.argument
+
+
+def take_over(device: "Keeper[Meter]") -> Saboteur:
+    if not isinstance(device.meter, Saboteur):
+        device.meter = Saboteur(device.meter)
+    return device.meter

@@ -1,11 +1,11 @@
-"""Validating an image (§7.2, §7.3.1), in slices: header, address, MAC, signature, payload."""
+"""Validating an image (§7.2, §7.3.1), in slices: header, address, MAC and signature."""
 
 import struct
 from hashlib import sha256
 
 from micropython import const
 
-from ....crypto import p256
+from ....core.loading import forget
 from ....crypto.gmac import Gmac
 from ....wmbus import dates
 from ....wmbus.frame import FrameError
@@ -17,7 +17,6 @@ from . import (
     WRONG_FIRMWARE,
     UpdateError,
 )
-from .payload import Payload
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -25,6 +24,9 @@ if TYPE_CHECKING:
 
     from ....core.config import Config
     from ....storage.blocks import Blocks
+
+    # Where the payload starts and ends, its SHA-256, and when to activate it
+    Authentic = tuple[int, int, bytes, int | None]
 
 _HEADER = "<4sBH4sIHBBB8sB6s"  # Table 46
 _HEADER_LEN = const(35)
@@ -55,9 +57,14 @@ def _activation_s(activation: int, time: bytes) -> int | None:
         raise UpdateError(CORRUPT_HEADER, f"activation: {error}")
 
 
-class Image:
+def authenticate(
+    blocks: "Blocks", config: "Config", fuak: bytes
+) -> "Generator[None, None, Authentic]":
     """Raises UpdateError for the first thing that is wrong."""
+    return _Image(blocks, config).authenticate(fuak)
 
+
+class _Image:
     def __init__(self, blocks: "Blocks", config: "Config") -> None:
         self._blocks = blocks
         self._config = config
@@ -73,18 +80,15 @@ class Image:
             raise UpdateError(SECURITY_ERROR, "the security section is not a GMAC of 16 bytes")
         if self._mac_at + mac_len != blocks.size:
             raise UpdateError(CORRUPT_HEADER, "its lengths do not add up to what was transferred")
-        self.activate_s = _activation_s(activation, time)
+        self._activate_s = _activation_s(activation, time)
         if address_type != _MBUS_ADDRESS or not _matches(address, config.address):
             raise UpdateError(WRONG_FIRMWARE, f"it is for another address: {address.hex()}")
-        self.digest = b""
 
-    def validate(self, fuak: bytes, mpy: int | None) -> "Generator[None, None, Payload]":
+    def authenticate(self, fuak: bytes) -> "Generator[None, None, Authentic]":
         yield from self._check_mac(fuak)
         signature_at = self._mac_at - _SIGNATURE_LEN
-        yield from self._check_signature(signature_at)
-        payload = Payload(self._blocks, self._start, signature_at)
-        yield from payload.check(mpy)
-        return payload
+        digest = yield from self._check_signature(signature_at)
+        return self._start, signature_at, digest, self._activate_s
 
     def _slices(self, start: int, end: int) -> "Iterator[bytes]":
         for at in range(start, end, _SLICE_LEN):
@@ -105,7 +109,7 @@ class Image:
                     return
         raise UpdateError(MAC_ERROR, "the MAC is not that of this meter's FUAK")
 
-    def _check_signature(self, signature_at: int) -> "Iterator[None]":
+    def _check_signature(self, signature_at: int) -> "Generator[None, None, bytes]":
         public_key = self._config.keys.get("signing_public")
         if not public_key:
             raise UpdateError(SIGNATURE_ERROR, "the meter file has no signing_public")
@@ -115,7 +119,11 @@ class Image:
         for data in self._slices(self._start, signature_at):
             payload_hash.update(data)
             yield
-        self.digest = payload_hash.digest()
+        from ....crypto.p256 import verify
+
+        forget(verify)
+        digest = payload_hash.digest()
         signature = self._blocks.read(signature_at, _SIGNATURE_LEN)
-        if not (yield from p256.verify(public_key, self.digest, signature)):
+        if not (yield from verify(public_key, digest, signature)):
             raise UpdateError(SIGNATURE_ERROR, "the signature is not that of signing_public")
+        return digest

@@ -8,7 +8,7 @@ from . import WRONG_FIRMWARE, UpdateError
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Generator, Iterator
 
     from ....storage.blocks import Blocks
 
@@ -46,6 +46,15 @@ def _check_loadable(mpy: int, version: int, sub_version: int, arch: int) -> None
         raise _refusal(f"it is compiled to .mpy version {version}.{sub_version}")
     if arch not in (0, own_arch) and not _ARMV6M <= arch <= own_arch <= _ARMV7EMDP:
         raise _refusal(f"it is compiled for architecture {arch}, and this is {own_arch}")
+
+
+def check(
+    blocks: "Blocks", start: int, end: int, mpy: int | None
+) -> "Generator[None, None, Payload]":
+    """Return the payload, or raise UpdateError if an interpreter with that `mpy` cannot run it."""
+    payload = Payload(blocks, start, end)
+    yield from payload.check(mpy)
+    return payload
 
 
 class Payload:
