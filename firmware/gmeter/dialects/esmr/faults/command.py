@@ -9,6 +9,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from ....core.ports import Port
     from ..meter import Meter
 
 _LAST_COUNTER = 0xFFFFFFFF
