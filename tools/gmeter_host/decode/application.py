@@ -1,4 +1,4 @@
-"""Explain application data that is plain, or has been decrypted and verified."""
+"""Explain application data that is plain, or has been decrypted."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -73,7 +73,7 @@ def _records(data: bytes, body: Body, keys: Keys, decoded: Decoded) -> list[Reco
         if body.is_esmr:
             raise
         raise type(error)(f"{error}; or it is {vendors.ADVICE}") from None
-    if vendors.splits_by_chance(records):
+    if not body.mode and vendors.splits_by_chance(records):
         raise mbus.UnsupportedError(f"runs of zeros amid the data suggest {vendors.ADVICE}")
     for record in records:
         if record.is_filler:

@@ -150,7 +150,7 @@ class Decoder:
         if body.content is Content.COMPACT:
             data, body = self._formats.expand(data, decoded), replace(body, content=Content.RECORDS)
         records = application.explain(data, body, self._keys, self._slaves, decoded)
-        if not (body.link.is_wired or body.link.to_meter):
+        if not (body.link.is_wired or body.link.to_meter or body.envelope):
             self._formats.note_records(records)
 
     def _note_loss(self, link: Link, error: mbus.FragmentError) -> None:
