@@ -5,21 +5,14 @@ from dataclasses import dataclass, replace
 from gmeter_host import mbus
 from gmeter_host.mbus import mode9
 from gmeter_host.mbus.afl import Fragment
-from gmeter_host.mbus.ciphers import BLOCK_LEN
 from gmeter_host.mbus.cursor import Cursor
-from gmeter_host.mbus.records import FILLER
 from gmeter_host.mbus.transport import read_header, read_transport
 
-from . import esmr, names, plausibility, vendors
+from . import esmr, names, signature
 from .link import Link
 from .model import Decoded
 from .names import Content
 from .spans import add_spans
-
-_DES_MODES = (2, 3)
-_BLOCK_MODES = (4, 5, 7)
-_WIRED_MODES = (*_BLOCK_MODES, 10)  # Those in use on a wire.
-_DEFINED_MODES = (*_DES_MODES, *_BLOCK_MODES, 8, 9, 10, 13)  # By EN 13757-7 or DSMR 2.2.
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +38,7 @@ def explain_transport(message: Fragment, link: Link, decoded: Decoded) -> Body:
         return Body(message.data[1:], Content.MANUFACTURER, link, message)
     header, content = read_header(cursor), names.CI_FIELDS[ci][1]
     mode, words = header.mode, names.security_mode(header.mode)
-    if mode and content is Content.RECORDS and _is_plain(header, cursor.rest, link):
+    if mode and content is Content.RECORDS and signature.is_plain(header, cursor.rest, link):
         mode, words = 0, "taken for a signature or a maker's own word, since plain records follow"
     elif mode:
         header = read_transport(cursor := Cursor(message.data))
@@ -67,24 +60,6 @@ def explain_transport(message: Fragment, link: Link, decoded: Decoded) -> Body:
     if is_esmr:
         _name_version(decoded)
     return body
-
-
-def _is_plain(header: mbus.Transport, data: bytes, link: Link) -> bool:
-    """Older meters put anything in the configuration word, which was then a signature (5.12)."""
-    mode, size = header.mode, header.configuration & 0xFF
-    if mode in _DES_MODES and not size:  # 5.12.3
-        return True
-    if mode not in _DEFINED_MODES:
-        is_diehl = link.sender and link.sender.manufacturer in vendors.DIEHL
-        on_air = plausibility.DIEHL_BITS if is_diehl else plausibility.UNLIKELY_BITS
-        needed, size = plausibility.EXPECTED_BITS if link.is_wired else on_air, len(data)
-    elif not link.is_wired or data.startswith(FILLER * 2):
-        return False
-    else:
-        size = (size >> 4) * BLOCK_LEN if mode in _BLOCK_MODES else len(data)
-        is_usual = mode in _WIRED_MODES and size <= len(data)
-        needed = plausibility.UNLIKELY_BITS if is_usual else plausibility.POSSIBLE_BITS
-    return plausibility.score_bits(data, min(size, len(data))) >= needed
 
 
 def _name_version(decoded: Decoded) -> None:
