@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _PIECE_LEN = const(400)
+_LINE = const('{"event": "%s", "at_us": %d%s%s')  # An f-string would make a `str` of each field.
 
 
 class Log:
@@ -26,8 +27,8 @@ class Log:
             self._lost += 1
         else:
             # MicroPython's dictionaries have no order, and a line reads best with these two first.
-            rest = ", " + json.dumps(fields)[1:] if fields else "}"
-            self.add("{" + f'"event": "{event}", "at_us": {self._now_us()}' + rest)
+            rest = json.dumps(fields)[1:]
+            self.add(_LINE % (event, self._now_us(), ", " if fields else "", rest))
 
     def add(self, line: str) -> None:
         self._lines.append(line)
@@ -39,14 +40,15 @@ class Log:
 
     def print_some(self) -> None:
         """Print no more than a USB port's buffer is sure to take."""
-        line = self._lines[0]
-        self._chars -= min(len(line), _PIECE_LEN)
-        if len(line) > _PIECE_LEN:
-            self._write(line[:_PIECE_LEN], "")
-            self._lines[0] = line[_PIECE_LEN:]
-            return
-        self._write(self._lines.pop(0), "\n")
-        if self._lost and not self._lines:
+        lines, room = self._lines, _PIECE_LEN
+        if len(lines[0]) > room:
+            self._write(lines[0][:room], "")
+            lines[0], room = lines[0][room:], 0
+        while lines and len(lines[0]) <= room:
+            room -= len(lines[0])
+            self._write(lines.pop(0), "\n")
+        self._chars -= _PIECE_LEN - room
+        if self._lost and not lines:
             lost, self._lost = self._lost, 0
             self("log-overflow", lost=lost)
 

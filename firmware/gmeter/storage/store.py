@@ -67,20 +67,29 @@ def load(name: str) -> "Json | None":
     return saved
 
 
-def _json(value: object, before: str = "") -> "Iterator[bytes]":
-    """Yield it in short pieces, since a small heap may have no 400 bytes in a row."""
-    if isinstance(value, dict):
-        yield (before + "{").encode()
-        for at, name in enumerate(value):
-            yield from _json(value[name], (', "' if at else '"') + name + '": ')
-        yield b"}"
-    elif isinstance(value, (list, tuple, array)):
-        yield (before + "[").encode()
-        for at, member in enumerate(value):
-            yield from _json(member, ", " if at else "")
-        yield b"]"
-    else:
-        yield (before + json.dumps(value)).encode()
+def _json(saved: "Json") -> "Iterator[bytes]":
+    """Yield it member by member, since a small heap may have no 400 bytes in a row.
+
+    The pieces are joined as bytes: MicroPython looks each new `str` up among all its names.
+    """
+    yield b"{"
+    before = b'"'
+    for name in saved:
+        value, start = saved[name], before + name.encode() + b'": '
+        before = b', "'
+        if type(value) is int:
+            yield start + b"%d" % value
+        elif isinstance(value, dict):
+            yield start
+            yield from _json(value)
+        elif isinstance(value, array):
+            yield start + b"["
+            for at, number in enumerate(value):
+                yield (b", %d" if at else b"%d") % number
+            yield b"]"
+        else:
+            yield start + json.dumps(value).encode()
+    yield b"}"
 
 
 def _content(saved: "Json") -> "Iterator[bytes]":

@@ -16,7 +16,7 @@ _HOURLY_ABSOLUTE_BCD = b"\x2c\x01"  # Spacing control and spacing value (annex I
 
 def bcd(value: int) -> bytes:
     """Return eight BCD digits."""
-    return int(str(value), 16).to_bytes(4, "little")
+    return int(b"%d" % value, 16).to_bytes(4, "little")
 
 
 def variable(data: bytes) -> bytes:

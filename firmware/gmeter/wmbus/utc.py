@@ -10,11 +10,11 @@ HOUR_S = const(3_600)
 DAY_S = const(86_400)
 END_S = 36_525 * DAY_S  # 2100-01-01
 _LEAP_CYCLE_DAYS = const(1_461)
-_MONTH_DAYS = b"\x1f\x1c\x1f\x1e\x1f\x1e\x1f\x1f\x1e\x1f\x1e\x1f"
 
 
-def _days_in(year: int, month: int) -> int:
-    return 29 if month == 2 and year % 4 == 0 else _MONTH_DAYS[month - 1]
+def _days_before(year: int, month: int) -> int:
+    """Count from the year's start. The slope fits all months but February, which it gives 30."""
+    return (367 * month - 362) // 12 - (month > 2) * (2 if year % 4 else 1)
 
 
 def to_fields(utc_s: int) -> tuple[int, int, int, int, int, int]:
@@ -22,22 +22,21 @@ def to_fields(utc_s: int) -> tuple[int, int, int, int, int, int]:
     days, seconds = divmod(utc_s, DAY_S)
     years = 4 * days // _LEAP_CYCLE_DAYS
     days -= (years * _LEAP_CYCLE_DAYS + 3) // 4
-    month = 1
-    while days >= _days_in(years, month):
-        days -= _days_in(years, month)
-        month += 1
+    month = days // 32 + 1  # Or one more
+    month += days >= _days_before(years, month + 1)
+    days -= _days_before(years, month)
     return 2000 + years, month, days + 1, seconds // HOUR_S, seconds // 60 % 60, seconds % 60
 
 
 def from_fields(year: int, month: int, day: int, hour: int, minute: int, second: int) -> int:
     if not 2000 <= year <= 2099:
         raise ValueError("the year must be 2000 to 2099")
-    if not (1 <= month <= 12 and 1 <= day <= _days_in(year, month)):
+    days = _days_before(year, month) + day - 1
+    if not (1 <= month <= 12 and day >= 1 and days < _days_before(year, month + 1)):
         raise ValueError("there is no such date")
     if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 60):
         raise ValueError("there is no such time of day")
-    days = ((year - 2000) * _LEAP_CYCLE_DAYS + 3) // 4 + day - 1
-    days += sum(_days_in(year, earlier) for earlier in range(1, month))
+    days += ((year - 2000) * _LEAP_CYCLE_DAYS + 3) // 4
     return days * DAY_S + hour * HOUR_S + minute * 60 + second
 
 
