@@ -14,15 +14,15 @@ def round_trip(
     simulator: Simulator, frame: bytes, delay_us: int = 2000
 ) -> tuple[bytes | None, bytes | None]:
     """Have the meter send a frame, send it back, and return what each side received."""
-    simulator.own_log = []
+    simulator.take_own_log()
     simulator.console(f"fault raw {frame.hex()}")
     sent = simulator.run(1_000_000)
     if sent is None:
         return None, None
     simulator.send(frame, delay_us, -70)
     simulator.run(200_000)
-    heard = [bytes.fromhex(each["frame"]) for each in simulator.own_log if each["event"] == "rx"]
-    return sent.data, heard[0] if heard else None
+    heard = [each["frame"] for each in simulator.take_own_log() if each["event"] == "rx"]
+    return sent.data, bytes.fromhex(heard[0]) if heard else None
 
 
 def survives(simulator: Simulator) -> bool:

@@ -160,7 +160,7 @@ def test_reply_delay_is_measured_within_its_stated_uncertainty(boot, radio):
     simulator = boot(radio=radio).simulator
     for delay_us in range(2000, 3001, 125):
         round_trip(simulator, frame_of(20), delay_us)
-        tx, rx = simulator.own_log
+        tx, rx = simulator.take_own_log()
 
         assert abs(rx["start_us"] - tx["end_us"] - delay_us) <= rx["uncertainty_us"] < 400
 

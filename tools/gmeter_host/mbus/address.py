@@ -3,7 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass, field
-from typing import Self
+from functools import lru_cache
 
 ADDRESS_LEN = 8
 ESMR5_VERSION = 0x50  # §4.2.3
@@ -35,14 +35,15 @@ class Address:
     def __str__(self) -> str:
         return f"{self.manufacturer} {self.id}"
 
-    @classmethod
-    def from_link(cls, data: bytes) -> Self:
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def from_link(data: bytes) -> "Address":
         manufacturer, number, version, device_type = _LINK.unpack(data)
         is_soft = bool(manufacturer & _SOFT)
-        return cls(f"{number:08X}", _letters(manufacturer), version, device_type, is_soft)
+        return Address(f"{number:08X}", _letters(manufacturer), version, device_type, is_soft)
 
     @classmethod
-    def from_short_id(cls, data: bytes) -> Self:
+    def from_short_id(cls, data: bytes) -> "Address":
         return cls.from_link(data[4:6] + data[:4] + data[6:])
 
     @property

@@ -1,8 +1,11 @@
 """AES as the security modes, the key changes and an update image use it."""
 
+from functools import lru_cache
+from hmac import compare_digest
+
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
-from cryptography.hazmat.primitives.ciphers.aead import AESCCM
+from cryptography.hazmat.primitives.ciphers.aead import AESCCM, AESGCM
 from cryptography.hazmat.primitives.cmac import CMAC
 
 from .address import Address
@@ -65,19 +68,23 @@ def gcm_iv(meter: Address, counter: int) -> bytes:
     return meter.short_id + counter.to_bytes(4, "big")
 
 
+@lru_cache(maxsize=16)
+def _gcm(key: bytes) -> AESGCM:
+    if len(key) != KEY_LEN:
+        raise ValueError(f"an AES-128 key has {KEY_LEN} bytes, not {len(key)}")
+    return AESGCM(key)
+
+
 def gcm_seal(key: bytes, iv: bytes, aad: bytes, plaintext: bytes, tag_len: int) -> bytes:
     """Return the ciphertext followed by the tag."""
-    encryptor = Cipher(algorithms.AES128(key), modes.GCM(iv)).encryptor()
-    encryptor.authenticate_additional_data(aad)
-    return encryptor.update(plaintext) + encryptor.finalize() + encryptor.tag[:tag_len]
+    return _gcm(key).encrypt(iv, plaintext, aad)[: len(plaintext) + tag_len]
 
 
 def gcm_unseal(key: bytes, iv: bytes, aad: bytes, sealed: bytes, tag_len: int) -> bytes | None:
-    """Return the plaintext, or None if the tag does not match."""
-    mode = modes.GCM(iv, sealed[-tag_len:], min_tag_length=tag_len)
-    decryptor = Cipher(algorithms.AES128(key), mode).decryptor()
-    decryptor.authenticate_additional_data(aad)
-    try:
-        return decryptor.update(sealed[:-tag_len]) + decryptor.finalize()
-    except InvalidTag:
-        return None
+    """Return the plaintext, or None if the tag does not match.
+
+    `AESGCM` checks only whole tags. But its key stream undoes itself, and sealing gives the tag.
+    """
+    plaintext = gcm_seal(key, iv, b"", sealed[:-tag_len], 0)
+    is_genuine = compare_digest(gcm_seal(key, iv, aad, plaintext, tag_len), sealed)
+    return plaintext if is_genuine else None

@@ -82,13 +82,12 @@ class EMeterPartner(VirtualPartner):
         yield from simulator.take_events()
         if frame is None:
             return False
-        heard = self._hear(frame)
-        channel = self.channels.of(self.meters[(frame.meter or 1) - 1].address)
-        reply, update, block = None, channel.update, None
+        heard, reply, block = self._hear(frame), None, None
         if heard.reply:
+            channel = self.channels.of(self.meters[(frame.meter or 1) - 1].address)
             reply = simulator.send(heard.reply, channel.reply_delay_us, PARTNER_LEVEL_DBM)
-        if update and (heard.reply_text or "").startswith("SND_UD2: update, block"):
-            block = update.blocks_sent + 1, update.blocks_total
+            if channel.update and (heard.reply_text or "").startswith("SND_UD2: update, block"):
+                block = channel.update.blocks_sent + 1, channel.update.blocks_total
         yield Exchange(frame, heard, reply, block)
         return True
 

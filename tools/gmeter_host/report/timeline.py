@@ -98,17 +98,17 @@ class _Timeline:
 
     def summarise(self, duration_us: int, elapsed_s: float) -> None:
         rows = {"Simulated": f"{round(duration_us / 3.6e9, 2):g} hours in {elapsed_s:.1f} s"}
-        self._print(Text(f"\nSummary, as the {self._partner.name} saw it", "bold"))
+        self._print((f"\nSummary, as the {self._partner.name} saw it", "bold"))
         self._table(rows)
         for number, meter in enumerate(self._partner.meters, 1):
             if len(self._partner.meters) > 1:
                 title = f"Meter {number}: {meter.meter['medium']}, {meter.address}"
-                self._print(Text(f"\n{title}", "bold"))
+                self._print((f"\n{title}", "bold"))
             self._table(self._partner.summary(meter))
 
     def _table(self, rows: dict[str, str]) -> None:
         for name, value in rows.items():
-            self._print(Text(f"  {name:17}{value}"))
+            self._print((f"  {name:17}{value}", ""))
 
     def _exchange(self, exchange: Exchange) -> None:
         heard, frame = exchange.heard, exchange.frame
@@ -141,14 +141,19 @@ class _Timeline:
         day, clock = f"{self._start + timedelta(microseconds=at_us):%Y-%m-%d %H:%M:%S}".split()
         if day != self._day:
             self._day = day
-            self._print(Text(f"\n{day} (UTC)", "bold"))
+            self._print((f"\n{day} (UTC)", "bold"))
         tail = (f"  [{note}]" if note else "", "dim")
         is_one_of_many = len(self._partner.meters) > 1 and self._number
         column = (
             f"  @{self._number}" if is_one_of_many else "    " * (len(self._partner.meters) > 1)
         )
         speaker = (f"{column}  {who:9}", _STYLES.get(who, "green"))
-        self._print(Text.assemble((clock, "dim"), speaker, (text, style), tail))
+        self._print((clock, "dim"), speaker, (text, style), tail)
 
-    def _print(self, text: Text) -> None:
-        self._console.print(text, soft_wrap=True)
+    def _print(self, *parts: tuple[str, str]) -> None:
+        """Each part is a text and its style. Rich takes long to find that a line needs nothing."""
+        plain = "".join([text for text, _ in parts])
+        if self._console.color_system or not plain.isprintable():
+            self._console.print(Text.assemble(*parts), soft_wrap=True)
+        else:
+            print(plain, flush=True)

@@ -16,6 +16,8 @@ from gmeter_host.files import outputs
 from gmeter_host.files.meterfile import MeterFile
 
 _LOCK = "lock"
+_MEMORY = "/dev/shm"
+_MIN_FREE_BYTES = 1 << 28  # A container may have little there, which a browser can fill.
 _MAX_READ_LEN = 100_000
 _CLUTTER = {".DS_Store", ".gitkeep", ".gitignore", "lost+found"}  # An empty folder may have these.
 
@@ -24,7 +26,7 @@ _CLUTTER = {".DS_Store", ".gitkeep", ".gitignore", "lost+found"}  # An empty fol
 def prepared(kept: Path | None) -> Iterator[Path]:
     """Yield `kept` for this run alone, or else a temporary directory."""
     if kept is None:
-        with tempfile.TemporaryDirectory(prefix="gmeter-") as name:
+        with tempfile.TemporaryDirectory(prefix="gmeter-", dir=_in_memory()) as name:
             yield Path(name)
         return
     try:
@@ -36,6 +38,17 @@ def prepared(kept: Path | None) -> Iterator[Path]:
     with lock:
         _lock(lock.fileno(), kept)
         yield kept.resolve()
+
+
+def _in_memory() -> str | None:
+    """A disk's file system starts to write at each rename, and the meter renames at each save."""
+    with suppress(OSError):
+        is_usable = (
+            os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > _MIN_FREE_BYTES
+        )
+        if is_usable and "TMPDIR" not in os.environ:
+            return _MEMORY
+    return None
 
 
 def planned(directory: Path, meters: Sequence[MeterFile], start_s: int) -> homes.Change:

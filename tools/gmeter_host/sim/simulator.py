@@ -2,10 +2,13 @@
 
 import json
 import os
+import re
 import subprocess
+from binascii import unhexlify
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -34,6 +37,7 @@ _HEAP_KIB = 1024  # MicroPython allocates more slowly in a larger heap.
 _CARRIER_TOLERANCE_HZ = 52_000
 _DEVIATION_HZ = range(33_750, 80_001)
 _CHIP_RATES = range(99_900, 100_101)
+_OWN_FRAME = re.compile(rb'>\d+ {"event": "[tr]x"')  # Few runs need these, so they stay unparsed.
 
 
 @dataclass(frozen=True)
@@ -86,17 +90,24 @@ def _modulate(frame: bytes, start_us: int, rssi_dbm: int) -> Burst:
     return Burst(start_us, end_us, mbus.DOWNLINK_CARRIER_HZ, rssi_dbm, *shape)
 
 
-def _demodulate(burst: Burst) -> Frame:
+def _demodulate(burst: Burst, meter: int | None) -> Frame:
     if burst.carrier_hz == uart.WIRE_HZ:
-        return Frame(burst, "wired", burst.chips)
+        return Frame(burst, "wired", burst.chips, None, meter)
     try:
         if abs(burst.carrier_hz - mbus.UPLINK_CARRIER_HZ) > _CARRIER_TOLERANCE_HZ:
             raise mbus.MalformedError(f"the carrier is at {burst.carrier_hz} Hz")
         if burst.chip_rate not in _CHIP_RATES or burst.deviation_hz not in _DEVIATION_HZ:
             raise mbus.MalformedError(f"{burst.chip_rate} chips/s at ±{burst.deviation_hz} Hz")
-        return Frame(burst, *mbus.decode_uplink(burst.chips, burst.chip_count))
+        return Frame(burst, *mbus.decode_uplink(burst.chips, burst.chip_count), None, meter)
     except mbus.MBusError as error:
-        return Frame(burst, "T", b"", str(error))
+        return Frame(burst, "T", b"", str(error), meter)
+
+
+def _logged(line: bytes) -> Event:
+    booted_us, _, text = line[1:].partition(b" ")
+    event: Event = json.loads(text.decode())
+    event["at_us"] += int(booted_us)
+    return event
 
 
 class Simulator:
@@ -117,8 +128,14 @@ class Simulator:
         self._sender: int | None = None  # The meter of the last frame, and so of any window
         self.now_us = 0
         self.events: list[Event] = []
-        self.own_log: list[Event] = []  # The firmware's own account of the latest frames
+        self._own_lines: deque[bytes] = deque(maxlen=2)
         self._request(options)
+
+    def take_own_log(self) -> list[Event]:
+        """Return the firmware's own account of the latest two frames."""
+        events = [_logged(line) for line in self._own_lines]
+        self._own_lines.clear()
+        return events
 
     def take_events(self) -> list[Event]:
         events, self.events = self.events, []
@@ -130,17 +147,12 @@ class Simulator:
         `ahead` promises to do nothing after a mode C frame but run on to the same end, so that
         the firmware need not wait for us.
         """
-        request = {"op": "run", "max_us": max_us, "ahead": ahead}
-        reply = self._reply() if ahead and self._is_ahead else self._request(request)
-        fields = reply.get("tx")
-        if fields is None:
-            return None
-        fields[4] = bytes.fromhex(fields[4])
-        frame = _demodulate(Burst(*fields))
-        self._sender = reply.get("meter")
-        if self._sender:
-            frame = replace(frame, meter=self._sender)
-        self.events.append(frame.event())
+        if not (ahead and self._is_ahead):
+            self._write({"op": "run", "max_us": max_us, "ahead": ahead})
+        frame: Frame | None = self._reply().get("tx")
+        if frame:
+            self._sender = frame.meter
+            self.events.append(frame.event())
         return frame
 
     def send(self, frame: bytes, delay_us: int, rssi_dbm: int) -> Burst:
@@ -201,40 +213,50 @@ class Simulator:
         return f"{name} {'.'.join(map(str, version))}"
 
     def _request(self, request: dict[str, Any]) -> dict[str, Any]:
+        self._write(request)
+        return self._reply()
+
+    def _write(self, request: dict[str, Any]) -> None:
         assert not self._is_ahead
         data = json.dumps(request).encode()
         with suppress(OSError):  # If the process has ended, reading says so.
             self._input.write(b"%06d%b" % (len(data), data))
             self._input.flush()
-        return self._reply()
 
     def _reply(self) -> dict[str, Any]:
         events = []
-        while (line := self._output.readline()).startswith(b">"):
-            booted_us, _, text = line[1:].partition(b" ")
-            event = json.loads(text)
-            event["at_us"] += int(booted_us)
-            if event["event"] == "stopped":
+        while (line := self._output.readline()).startswith((b">", b"<")):
+            if line.startswith(b"<"):
+                if rx := self._unheard.pop(int(line[1:]), None):
+                    events.append(rx | _whose(self._sender))
+            elif _OWN_FRAME.match(line):
+                self._own_lines.append(line)
+            elif (event := _logged(line))["event"] == "stopped":
                 raise InputError(f"{self._flash}: {event['error']}")
-            if event["event"] in ("tx", "rx"):
-                self.own_log = [*self.own_log[-1:], event]
             else:
                 events.append({name: event[name] for name in ("event", "at_us", *sorted(event))})
-        if not line.startswith(b"{"):
-            with suppress(OSError):
-                self._input.close()
-            rest = (line + self._output.read()).decode(errors="replace")
-            raise RunError(f"the firmware's process has ended unexpectedly\n{rest}".strip())
-        reply: dict[str, Any] = json.loads(line)
-        self.now_us, self._is_ahead = reply["now_us"], "ahead" in reply
-        for at in reply.get("heard", ()):
-            if at in self._unheard:
-                events.append(self._unheard.pop(at) | _whose(self._sender))
-        self._unheard = {
-            at: rx for at, rx in self._unheard.items() if rx["end_us"] + 1_000_000 > self.now_us
-        }
+        reply = self._parse(line)
+        if self._unheard:
+            oldest_us = self.now_us - 1_000_000
+            self._unheard = {at: rx for at, rx in self._unheard.items() if rx["end_us"] > oldest_us}
         self.events += sorted(events, key=time_of)
         return reply
+
+    def _parse(self, line: bytes) -> dict[str, Any]:
+        if line.startswith(b"^") and line.endswith(b"\n"):
+            *numbers, chips = line[1:-1].split(b" ")
+            goes_on, meter, start_us, end_us, carrier_hz, level_dbm, *shape = map(int, numbers)
+            self.now_us, self._is_ahead = end_us, bool(goes_on)
+            burst = Burst(start_us, end_us, carrier_hz, level_dbm, unhexlify(chips), *shape)
+            return {"tx": _demodulate(burst, meter or None)}
+        if line.startswith(b"{"):
+            reply: dict[str, Any] = json.loads(line)
+            self.now_us, self._is_ahead = reply["now_us"], False
+            return reply
+        with suppress(OSError):
+            self._input.close()
+        rest = (line + self._output.read()).decode(errors="replace")
+        raise RunError(f"the firmware's process has ended unexpectedly\n{rest}".strip())
 
 
 @contextmanager

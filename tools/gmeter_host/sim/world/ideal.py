@@ -39,7 +39,10 @@ class IdealRadio:
     standby = sense = reset
 
     def level_half_dbm(self) -> int:
-        return 2 * self._keeper.air.level_dbm(_CARRIER_HZ, _CHANNEL_HZ, self._keeper.now_us)
+        keeper = self._keeper
+        if not keeper.air.incoming:
+            return 2 * NOISE_FLOOR_DBM
+        return 2 * keeper.air.level_dbm(_CARRIER_HZ, _CHANNEL_HZ, keeper.now_us)
 
     def refusal(self, mode: str, frame_len: int) -> None:
         """It sends any frame."""

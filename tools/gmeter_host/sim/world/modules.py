@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 
     from .timekeeper import Timekeeper
 
-_TICKS_MASK = (1 << 30) - 1
-_TICKS_HALF = 1 << 29
 _STREAM_POLL = 3
 
 
@@ -25,10 +23,23 @@ class Module:
             setattr(self, name, value)
 
 
+def _ticks_add(ticks: int, delta: int) -> int:
+    if not -0x2000_0000 < delta < 0x2000_0000:
+        raise OverflowError("ticks interval overflow")
+    return ticks + delta & 0x3FFF_FFFF
+
+
+def _ticks_diff(later: int, earlier: int) -> int:
+    return (later - earlier + 0x2000_0000 & 0x3FFF_FFFF) - 0x2000_0000
+
+
 class Time:
+    """Its ticks have 30 bits. No stand-in is called as often, so the masks are written out."""
+
     def __init__(self, keeper: "Timekeeper") -> None:
         self._keeper = keeper
         self.sleep_us = keeper.spend
+        self.ticks_add, self.ticks_diff = _ticks_add, _ticks_diff
         self._ticks_offset_us = 0
         self._rtc_offset_us = 0
 
@@ -46,18 +57,10 @@ class Time:
         return to_fields(self.rtc_s())
 
     def ticks_us(self) -> int:
-        return self._keeper.now_us + self._ticks_offset_us & _TICKS_MASK
+        return self._keeper.now_us + self._ticks_offset_us & 0x3FFF_FFFF
 
     def ticks_ms(self) -> int:
-        return (self._keeper.now_us + self._ticks_offset_us) // 1000 & _TICKS_MASK
-
-    def ticks_add(self, ticks: int, delta: int) -> int:
-        if not -_TICKS_HALF < delta < _TICKS_HALF:
-            raise OverflowError("ticks interval overflow")
-        return ticks + delta & _TICKS_MASK
-
-    def ticks_diff(self, later: int, earlier: int) -> int:
-        return (later - earlier + _TICKS_HALF & _TICKS_MASK) - _TICKS_HALF
+        return (self._keeper.now_us + self._ticks_offset_us) // 1000 & 0x3FFF_FFFF
 
     def sleep_ms(self, duration_ms: int) -> None:
         self._keeper.spend(1000 * duration_ms)
@@ -76,6 +79,10 @@ class Poll:
             self._streams.append((stream, flags))
 
     def poll(self, timeout_ms: int) -> "list[tuple[Any, int]]":
+        if not self._streams:
+            if timeout_ms:
+                self._sleep(1000 * timeout_ms, None)
+            return self._streams
         if timeout_ms and not self._ready():
             wake_us = [stream.next_us() for stream, _ in self._streams if hasattr(stream, "any")]
             self._sleep(1000 * timeout_ms, wake_us[0] if wake_us else None)

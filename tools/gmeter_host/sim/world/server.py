@@ -1,17 +1,20 @@
 """The simulator's process: it runs the board, and takes the host's requests when time stops.
 
 The protocol is private to this package and `simulator.py`. A request is JSON after its length in
-six digits, because MicroPython reads a line one system call a byte. A reply is a line of JSON, and
-each line that the firmware printed comes before it, marked with ">".
+six digits, because MicroPython reads a line one system call a byte. A reply is a line: JSON, or
+"^" and the fields of a frame that has ended. Before it comes each line that the firmware printed,
+marked with ">", and the start of each burst that the radio heard, marked with "<".
 """
 
 import json
 import os
 import sys
+from binascii import hexlify
 
 from .air import Burst
 from .board import Board
 from .flash import UNSAVED, Chip, remove
+from .heap import fill_gaps
 from .ideal import is_mode_c
 from .modules import make_gc
 from .timekeeper import NEVER_US, Reset, Timekeeper
@@ -22,8 +25,13 @@ if TYPE_CHECKING:
 
     Json = dict[str, Any]
 
+_IS_CPYTHON = sys.implementation.name != "micropython"
 _BATCH_LEN = 2_000
 _MAX_AHEAD = 16  # Replies. So few never fill the pipe, which would keep us from ending.
+
+
+def _always() -> bool:
+    return True
 
 
 def _read_request() -> "Json | None":
@@ -43,8 +51,9 @@ class Server:
         self.board = Board(self.keeper, options, self._sleep, self._print)
         self.board.modules["gc"] = make_gc()
         self._flushes_log = options.get("flush_log", True)
-        self._printed = ""  # Of a line that is not finished
-        self._unsent = ""
+        # Bytes, since MicroPython looks each new `str` up among all its names
+        self._printed = b""  # Of a line that is not finished
+        self._unsent = bytearray()
         # What the host takes for now. The board is ahead of it by a boot or an SPI transaction.
         self._host_us = 0
         self._owes_boot_reply = True
@@ -60,24 +69,26 @@ class Server:
                 self.board.boot(cause)
                 raise RuntimeError("the firmware's main.py returned")
             except Reset as reset:
-                cause, self._printed, self.is_asleep = reset.cause, "", False
+                cause, self._printed, self.is_asleep = reset.cause, b"", False
             if cause == "power":
                 self.board.cut_power()
                 if self.flash:
                     self.flash.remount()
 
     def _print(self, text: str, end: str = "\n") -> None:
-        self._printed += text + end
+        self._printed += text.encode()
         if end:
-            self._unsent += f">{self.board.booted_us} {self._printed}"
-            self._printed = ""
+            self._unsent += b">%d %s\n" % (self.board.booted_us, self._printed)
+            self._printed = b""
         if len(self._unsent) > _BATCH_LEN:
-            self._send("")
+            self._send()
 
-    def _send(self, reply: str) -> None:
+    def _send(self) -> None:
         """Each write wakes the host, so the log goes along with the reply if it can."""
-        sys.stdout.write(self._unsent + reply)
-        self._unsent = ""
+        sys.stdout.buffer.write(self._unsent)
+        self._unsent = bytearray()
+        if _IS_CPYTHON:
+            sys.stdout.flush()
 
     def _sleep(self, duration_us: int, wake_us: int | None) -> None:
         if self._owes_boot_reply:
@@ -86,6 +97,7 @@ class Server:
             self.is_asleep = True
             self.keeper.pause(min(self.keeper.now_us + duration_us, wake_us or NEVER_US))
             self.is_asleep = False
+            fill_gaps()
 
     def _on_stop(self, burst: Burst | None) -> None:
         if self._owes_boot_reply:
@@ -94,28 +106,43 @@ class Server:
             else:  # A boot takes none of the host's time.
                 self.keeper.stop_us = self.keeper.now_us + 1_000
             return
-        reply: Json = {}
-        if burst:
-            self._host_us = burst.end_us
-            fields = [burst.start_us, burst.end_us, burst.carrier_hz, burst.level_dbm]
-            shape = [burst.chips.hex(), burst.chip_count, burst.chip_rate, burst.deviation_hz]
-            reply["tx"] = fields + shape + [burst.tail_us]
-            if hasattr(self.board.names["loop"], "serving"):  # It has several meters.
-                reply["meter"] = self.board.names["loop"].serving()
-        else:
+        if burst is None:
             self._host_us = self.keeper.stop_us
-        if burst and self._ahead and is_mode_c(burst):
+            self._take_requests(self._json({}))
+            return
+        self._host_us = burst.end_us
+        goes_on = self._ahead > 0 and is_mode_c(burst)
+        if goes_on:
             self._ahead -= 1
-            reply["ahead"] = True
-            self._reply(reply)
+            self._reply(self._frame(burst, goes_on))
         else:
-            self._take_requests(reply)
+            self._take_requests(self._frame(burst, goes_on))
+
+    def _json(self, reply: "Json") -> bytes:
+        reply["now_us"] = self._host_us
+        return json.dumps(reply).encode() + b"\n"
+
+    def _frame(self, burst: Burst, goes_on: bool) -> bytes:
+        loop = self.board.names["loop"]
+        return b"^%d %d %d %d %d %d %d %d %d %d %s\n" % (
+            goes_on,
+            loop.serving() if hasattr(loop, "serving") else 0,  # Which of several meters
+            burst.start_us,
+            burst.end_us,
+            burst.carrier_hz,
+            burst.level_dbm,
+            burst.chip_count,
+            burst.chip_rate,
+            burst.deviation_hz,
+            burst.tail_us,
+            hexlify(burst.chips),
+        )
 
     def _end_boot(self) -> None:
         self._owes_boot_reply = False
-        self._take_requests({})
+        self._take_requests(self._json({}))
 
-    def _take_requests(self, reply: "Json") -> None:
+    def _take_requests(self, reply: bytes) -> None:
         """Return when the host lets time go on."""
         self.keeper.air.forget_before(self._host_us)
         while True:
@@ -130,7 +157,7 @@ class Server:
                 return
             self.keeper.stop_us = NEVER_US
             try:
-                reply = self._handle(request)
+                reply = self._json(self._handle(request))
             except Reset:
                 self._owes_boot_reply = True
                 self.keeper.stop_us = self.keeper.now_us
@@ -155,21 +182,18 @@ class Server:
         exec(request["code"], self._names)  # For tests and benchmarks, which reach inside.
         return {"result": self._names["result"]}
 
-    def _reply(self, reply: "Json") -> None:
+    def _reply(self, reply: bytes) -> None:
         if self._flushes_log and "loop" in self.board.names:
-            self.board.names["loop"].log.flush(lambda: True)
+            self.board.names["loop"].log.flush(_always)
         heard = self.keeper.air.heard
-        reply["now_us"] = self._host_us
-        if heard:
-            reply["heard"] = [burst.start_us for burst in heard]
-            heard.clear()
-        self._send(json.dumps(reply) + "\n")
-        if hasattr(sys.stdout, "flush"):
-            sys.stdout.flush()
+        while heard:
+            self._unsent += b"<%d\n" % heard.pop(0).start_us
+        self._unsent += reply
+        self._send()
 
 
 def main() -> None:
-    if sys.implementation.name != "micropython":
+    if _IS_CPYTHON:
         from . import cpython
 
         cpython.install()
