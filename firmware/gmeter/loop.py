@@ -1,6 +1,5 @@
 """The one loop: do what is due, then sleep until a deadline, a console line or the button."""
 
-import gc
 import json
 
 from micropython import const
@@ -34,7 +33,7 @@ class Loop:
 
     def run(self) -> None:
         """Return only on Ctrl-C."""
-        gc.threshold(-1)  # main.py's is for the loading.
+        system.collect_early()
         self._settle()
         try:
             while self._step():
@@ -130,7 +129,7 @@ class Loop:
         if idle_us > ready_us:
             return self._hardware.wait((idle_us - ready_us) // 1000 + 1)
         if idle_us > _COLLECTION_US:  # Now, so that none falls between waking and sending.
-            gc.collect()
+            system.collect()
         self._uptime.sleep_until(now_us + idle_us)
         return None
 

@@ -1,4 +1,6 @@
-"""The interpreter and the processor: loading code, and resets."""
+"""The interpreter and the processor: loading code, the heap, and resets."""
+
+import gc
 
 import machine
 
@@ -7,6 +9,16 @@ def load_class(path: str) -> type:
     """Import one such as "radio.cc1101.Driver". Only those that this meter uses are flashed."""
     module, _, name = path.rpartition(".")
     return getattr(__import__("gmeter." + module, None, None, (name,)), name)
+
+
+def collect_early() -> None:
+    """Or garbage leaves survivors all over a small heap."""
+    gc.collect()
+    gc.threshold(gc.mem_free() // 3)
+
+
+def collect() -> None:
+    gc.collect()
 
 
 def was_reset_by_watchdog(rtc_s: int) -> bool:

@@ -182,16 +182,19 @@ class Updater:
         """Validate, and then unpack if the image is to be activated now."""
         progress = self._progress
         start, end, digest, activate_s = yield from self._authenticate()
+        yield
         from .update.payload import check
 
         forget(check)
         payload = yield from check(self._blocks, start, end, self._slots.mpy)
+        yield  # A save follows, which is a slice's worth.
         if progress.state == update.VALIDATING:
             progress.digest, progress.activate_s = digest, activate_s
             if activate_s is None or activate_s > self._state.clock.utc_s(self._now_us):
                 self._enter(update.VALIDATED)
                 return
             self._enter(update.ACTIVATING)
+            yield
         yield from self._slots.tidy(self._blocks)
         for name, start, size in payload.files():
             yield from self._slots.unpack(self._blocks, name, start, size)

@@ -2,8 +2,8 @@
 
 MicroPython spends some 300 bytes of heap on every module and 18 on every name, and a file system
 rounds every file up. So the modules of a *unit* are put one after the other with their imports
-resolved and their constants written out, and all names but those of exceptions and public methods
-become short. Messages stay in flash, and what only served the loading is dropped after it.
+resolved and their constants written out, and nearly all names become short.
+Messages stay in flash, and what only served the loading is dropped after it.
 """
 
 from collections.abc import Collection, Sequence

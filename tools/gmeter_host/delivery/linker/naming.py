@@ -1,8 +1,21 @@
 """Which members and parameters can safely be given short names."""
 
+import array
 import ast
+import hashlib
+import io
+import types
 
 from .symbols import Module, names_bound, short_names
+
+_TYPES = (str, bytes, bytearray, int, list, dict, set, array.array, io.BytesIO, types.GeneratorType)
+# Members with these names keep them, since `x.name` may just as well mean one that is not ours.
+_FOREIGN = {
+    *(name for each in (*_TYPES, OSError, hashlib.sha256()) for name in dir(each)),
+    *("any", "datetime", "feed", "init", "irq", "value", "write_readinto"),  # machine
+    *("encrypt", "decrypt", "ioctl", "isconnected", "poll", "register", "unregister"),
+    *("execute", "log", "run", "serving", "stop"),  # What main.py and the simulator use of the loop
+}
 
 
 def classes(module: Module) -> list[ast.ClassDef]:
@@ -16,8 +29,7 @@ def is_private(name: str) -> bool:
 def members(modules: list[Module], drivers: list[Module]) -> dict[Module, dict[str, str]]:
     """Return the new names, as each module knows them. No two members of a family share one.
 
-    A private member is known in its family, and a public field everywhere. Public methods keep
-    their names, for tracebacks.
+    A private member is known in its family, and a public one everywhere.
     """
     families = _families(modules)
     defined = {family: _defined(family) for family in families}
@@ -26,20 +38,20 @@ def members(modules: list[Module], drivers: list[Module]) -> dict[Module, dict[s
         for family, names in defined.items()
     }
     taken = {family: set(names.values()) for family, names in private.items()}
-    # A class with `__getattr__` passes for others, so their fields must not hide behind its own.
+    # A class with `__getattr__` passes for others, so their public must not hide behind its own.
     proxies = [family for family in families if "__getattr__" in defined[family]]
-    fields = {}
-    # The simulator stands in for a driver, and so must know its fields by name.
+    public = {}
+    # The simulator stands in for a driver, and so must know its members by name.
     known = [defined[family] for family in families if set(family) & set(drivers)]
-    for name in sorted(_fields(modules).difference(*known)):
+    for name in sorted(_public(modules).difference(*known)):
         owners = [family for family in families if name in defined[family]]
         others = families if set(owners) & set(proxies) else owners + proxies
-        fields[name] = next(
+        public[name] = next(
             short for short in short_names() if all(short not in taken[each] for each in others)
         )
         for family in owners:
-            taken[family].add(fields[name])
-    return {module: private[family] | fields for family in families for module in family}
+            taken[family].add(public[name])
+    return {module: private[family] | public for family in families for module in family}
 
 
 def unnamed_parameters(modules: list[Module]) -> set[str]:
@@ -74,12 +86,18 @@ def _defined(modules: tuple[Module, ...]) -> set[str]:
     return names
 
 
-def _fields(modules: list[Module]) -> set[str]:
-    """A name that is ever called is no field: it may be a method of one of MicroPython's types."""
-    names = {name for name in _defined(tuple(modules)) if not name.startswith("_")}
-    for node in _nodes(modules):
+def _public(modules: list[Module]) -> set[str]:
+    names = {name for name in _defined(tuple(modules)) if not name.startswith("_")} - _FOREIGN
+    nodes = _nodes(modules)
+    imported = {
+        alias.asname or alias.name
+        for node in nodes
+        if isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level)
+        for alias in node.names
+    }
+    for node in nodes:
         match node:
-            case ast.Call(ast.Attribute(attr=name)) | ast.FunctionDef(name, decorator_list=[]):
+            case ast.Attribute(ast.Name(owner), name) if owner in imported:
                 names.discard(name)
             case ast.Call(ast.Name("hasattr" | "getattr"), [_, ast.Constant(str(name)), *_]):
                 names.discard(name)
