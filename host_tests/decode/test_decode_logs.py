@@ -72,6 +72,8 @@ def read(text):
         ("FF031444B4382520304121037A310000000C132659140049", [145.926]),
         (AMBER, [145.953]),
         (f"{IMST}{AMBER}{GAS}{WATER}", [333.078, 145.953, 77.34, 77.365]),
+        # Records that look like the start of another telegram.
+        (f"2F{GAS[2:]}041300000014440513000000441302AD0000426CE1212F2F2F2F2F", [77.34]),
         # One reception in several lines, and then another of the same bytes.
         (
             2
@@ -91,6 +93,8 @@ def read(text):
         # Damage is never passed over.
         (f'(wmbus) checkWMBUSFrame "{GAS[:30]}"\n(main) stopped', ["truncated"]),
         (f"got {GAS[:30]}\ngot {GAS}", ["truncated", 77.34]),
+        (f"got {GAS[:8]}41000600{GAS[16:30]}", ["truncated"]),
+        (f"got {GAS[:8]}53FC5EA1{GAS[16:30]}", ["truncated"]),
         (f"T: {GAS[:8]} (4)", ["truncated"]),
         (f"got {GAS[:8]}XXXXXXXX{GAS[16:]}", ["unrecognised"]),
         (f"telegram=|{GAS[:8]}XXXXXXXX{GAS[16:]}|", ["unrecognised"]),

@@ -27,6 +27,7 @@ _KNOWN_CIS = {*names.CI_FIELDS, *names.MANUFACTURER_CIS, 0x79, *range(0x8C, 0x91
 _CANDIDATE = re.compile(
     rb"(?s)(?=[\x09-\xff][\0%b]|\x68.|\xa5.\x03|\xff\x03)" % re.escape(_KNOWN_CS)
 )
+_MAX_SURPLUS = 4  # Bytes that a receiver may leave after a telegram.
 _TEXT = re.compile(rb"[ -~\r\n]{10,}")
 _CONTAINER = b"\xfd\x3b"  # The VIB of a record that holds a telegram.
 
@@ -48,17 +49,16 @@ def evidence(data: bytes, sender: bytes = b"") -> int:
         return 0
     letters = int.from_bytes(head[2:4], "little")
     is_name = len(head) > 3 and all(1 <= letters >> shift & 0x1F <= 26 for shift in (0, 5, 10))
+    is_usual, has_ci = head[1] in framing.USUAL_CS, not _KNOWN_CIS.isdisjoint(head[LINK_LEN:])
+    is_bcd = len(head) > 7 and head[4:8].hex().isdigit()
     signs = [
         (8, start),
         (4, head[1] in _KNOWN_CS),
-        (
-            3,
-            head[1] in framing.USUAL_CS
-            or (head[0] == wired.SHORT_START and len(data) <= wired.SHORT_LEN),
-        ),
+        (3, is_usual or (head[0] == wired.SHORT_START and len(data) <= wired.SHORT_LEN)),
         (1, is_name),
-        (5, len(head) > 7 and head[4:8].hex().isdigit()),
-        (3, len(head) > LINK_LEN and head[LINK_LEN] in _KNOWN_CIS),
+        (5, is_bcd),
+        (2, is_usual and is_name and has_ci and not is_bcd),  # Some makers number in binary.
+        (3, has_ci),
         (6, head[1:4] == sender),
         (6, len(data) in (data[0] + 1, frames.format_a_length(data[0]))),
         (16 if is_name else 8, frames.starts_as_format_a(data)),  # Zeros leave a CRC as it is.
@@ -146,9 +146,13 @@ def _next_start(data: bytes, first: int, claimed: int, sender: bytes) -> int:
     for match in _CANDIDATE.finditer(data, first):
         at = match.start()
         needed = LIKELY if at == claimed else CLEAR
-        if at < claimed and (len(data) <= claimed or data[at + 1] not in framing.USUAL_CS):
+        if at < claimed and (
+            len(data) <= claimed + _MAX_SURPLUS or data[at + 1] not in framing.USUAL_CS
+        ):
             needed = CERTAIN
         found = evidence(data[at : at + MAX_FRAME_LEN + 1], sender)
-        if found >= needed and not (at < claimed and data.endswith(_CONTAINER, 0, at)):
+        # Inside a frame, an ID of mostly zeros is more likely a record's value.
+        is_data = data[at + 4 : at + 8].count(0) > 2 or data.endswith(_CONTAINER, 0, at)
+        if found >= needed and not (at < claimed and is_data):
             return at
     return len(data)

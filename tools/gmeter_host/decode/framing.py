@@ -158,9 +158,12 @@ def _guess(data: bytes) -> Unframed:
     if as_given is not Fit.ESMR or fit(data[:-CRC_LEN]) is Fit.ESMR:
         with suppress(mbus.MBusError):
             return _format_b(data)
-    for size in (1, CRC_LEN):
-        if as_given is Fit.BROKEN and fit(data[:-size]) is Fit.BLOCKS:
-            return _after_blocks(data[:-size], data[-size:])
+    if as_given is Fit.BROKEN and fit(data[:-1]) is Fit.BLOCKS:
+        return _after_blocks(data[:-1], data[-1:])
+    # After cipher blocks, two bytes are data only as fillers or under another special DIF.
+    is_special = as_given is not Fit.BROKEN and data[-2] & 0x0F == 0x0F
+    if not is_special and fit(data[:-CRC_LEN]) is Fit.BLOCKS:
+        return _after_blocks(data[:-CRC_LEN], data[-CRC_LEN:])
     if as_given is not Fit.ESMR and _is_damaged_b(data, as_given):
         raise mbus.CrcError(_FAILING_CRC)
     return Unframed(data, f"no CRCs: {_UNSEEN}", verified=False)
@@ -180,6 +183,9 @@ def _with_surplus(telegram: bytes, surplus: bytes) -> Unframed:
 
 def _after_blocks(telegram: bytes, surplus: bytes) -> Unframed:
     stray = surplus if len(surplus) == CRC_LEN else b""
+    repairs = frames.one_byte_repairs(telegram + stray) if stray else ()
+    if any(flipped.bit_count() == 1 and fit(each) is Fit.BLOCKS for each, flipped in repairs):
+        raise mbus.CrcError(_FAILING_CRC)
     return _ignoring(surplus, Unframed(telegram, f"no CRCs: {_UNSEEN}", False, stray))
 
 
@@ -215,7 +221,7 @@ def _is_damaged_b(data: bytes, as_given: Fit) -> bool:
     # Or has the damage hit the structure? Many a sound telegram is one byte from a matching CRC
     # by chance, so the repair must also give a convincing telegram.
     return any(
-        fit(repaired) >= (Fit.EXACT if flipped.bit_count() == 1 else Fit.ESMR)
+        fit(repaired) >= (Fit.BLOCKS if flipped.bit_count() == 1 else Fit.ESMR)
         for repaired, flipped in frames.one_byte_repairs(data)
     )
 

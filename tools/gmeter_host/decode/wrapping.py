@@ -10,7 +10,7 @@ from .hextext import Run, words
 _USUAL_WIDTHS = (60, 72, 76, 80)
 _LONG_ROW_LEN = 8  # More than a stray number has.
 _OPEN_END = re.compile(r"[\s,\\\0]*$|\s\s")  # Nothing follows, or a dump's column of characters.
-_LAST_END = re.compile(r"\W*$|\s\s|[\"|<]|\s\(\d+\)")
+_LAST_END = re.compile(r"\W*$|\s\s|[\"|<]|\s\(\d")
 
 
 def continuation(rows: list[Run], runs: list[Run]) -> Run | None:
