@@ -207,9 +207,7 @@ def _adds_up(data: bytes) -> bool:
 
 def _is_part_of(part: Run, whole: Run) -> bool:
     """A buffer is printed in quotes as it fills. Else the same words mean another reception."""
-    if '"' not in part.before and words(part.before + part.after) == words(
-        whole.before + whole.after
-    ):
+    if '"' not in part.before and words(part.before) == words(whole.before):
         return False
     a, b = (_without_framing(run.data) for run in (part, whole))
     return b.startswith(a[:-2]) or (a.startswith(b) and _is_readable(whole))
