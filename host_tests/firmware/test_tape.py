@@ -70,5 +70,6 @@ def test_a_collection_that_outlasts_the_last_sleep_delays_the_answer():
 
     found = stretches.answer(run, SimpleNamespace(start_us=45_200))
 
-    assert (found.instructions, found.collections, found.automatic) == (1_000_000, 2, 1)
+    assert (found.instructions, found.collections, found.automatic) == (1_000_000, 1, 0)
+    assert found.earlier.automatic == 1
     assert (found.time_us(20), found.allowed_us) == (6_000 + 20_000 + 200, 35_000)

@@ -138,7 +138,9 @@ class Margins:
         print(f"Waking to a FAC answer, in {heap:,} bytes: {_times(worst)}")
         print(f"  it has {worst.allowed_us / 1000:.2f} ms")
         print(f"  {automatic} of {len(found)} answers meet an automatic collection")
-        print(f"  the worst of the others: {_times(_worst(e for e in found if not e.automatic))}")
+        earlier = _worst(each.earlier for each in found)
+        print(f"  before the last sleep: {_times(earlier)}")
+        print(f"  that has {earlier.allowed_us / 1000:.2f} ms")
         longest = max(call.instructions for call in calls if call.ends_collection)
         print(f"  the longest `gc.collect()` of the run: {longest:,} instructions")
 
@@ -180,7 +182,10 @@ def main(arguments: list[str] | None = None) -> None:
     with m4.machine(options.elf) as machine, tempfile.TemporaryDirectory() as directory:
         margins = Margins(machine, Path(directory), options)
         for part in options.only:
-            getattr(margins, part)()
+            try:
+                getattr(margins, part)()
+            except tape.OutOfMemoryError as error:
+                raise SystemExit(f"The heap is too small for `{part}`: {error}")
 
 
 if __name__ == "__main__":

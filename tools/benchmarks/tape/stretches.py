@@ -20,8 +20,7 @@ class Stretch:
     calls: Sequence[Call]
     bus_us: int = 0  # With any sleeps that the chip asks for
     allowed_us: int = 0
-    earlier: Sequence[Call] = ()  # What is done before it, which only matters if it outlasts
-    pause_us: int = 0  # this sleep.
+    earlier: "Stretch | None" = None  # It only matters if it takes longer than it is allowed.
 
     @property
     def instructions(self) -> int:
@@ -34,15 +33,15 @@ class Stretch:
     @property
     def collections(self) -> int:
         """At least: several between the same two calls count as one."""
-        return sum(call.has_collected for call in (*self.earlier, *self.calls))
+        return sum(call.has_collected for call in self.calls)
 
     @property
     def automatic(self) -> int:
-        return self.collections - sum(call.ends_collection for call in (*self.earlier, *self.calls))
+        return self.collections - sum(call.ends_collection for call in self.calls)
 
     def time_us(self, instruction_ns: int) -> int:
-        earlier = sum(call.instructions for call in self.earlier)
-        overrun_us = max(earlier * instruction_ns // 1000 - self.pause_us, 0)
+        earlier = self.earlier
+        overrun_us = max(earlier.time_us(instruction_ns) - earlier.allowed_us, 0) if earlier else 0
         return overrun_us + self.instructions * instruction_ns // 1000 + self.bus_us
 
 
@@ -90,8 +89,7 @@ def answer(calls: list[Call], frame: Frame) -> Stretch:
         calls[woken + 1 : ready + 1],
         bus_us=calls[ready].start_us - calls[loading].start_us,
         allowed_us=calls[ready].end_us - calls[loading].start_us,
-        earlier=calls[polled + 1 : woken + 1],
-        pause_us=calls[woken].value,
+        earlier=Stretch(calls[polled + 1 : woken + 1], allowed_us=calls[woken].value),
     )
 
 
