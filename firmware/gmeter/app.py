@@ -3,7 +3,7 @@
 import board
 
 from . import VERSION
-from .core.config import Config
+from .core.loading import forget
 from .dialects import DIALECTS
 from .loop import Loop
 from .platform import rtc, system
@@ -21,12 +21,15 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
         from .household.loop import start_several
 
         return start_several(version or VERSION)
+    from .core.meterfile import read_config
+
+    forget(read_config)
     hardware, rtc_s = Hardware(), rtc.read()
     uptime, log = hardware.uptime, hardware.log
     meter_file = files.read_json("meter.json")
-    config = Config(meter_file, board.RADIO, version or VERSION)
+    config = read_config(meter_file, board.RADIO, version or VERSION)
     options = meter_file["radio"]
-    del meter_file
+    del meter_file, read_config
     new_dialect, new_port = map(system.load_class, DIALECTS[config.family])
     port = new_port(options, hardware)
     device = Device(new_dialect(), config, Slots(sequence, directory), port, hardware)

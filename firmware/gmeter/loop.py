@@ -1,5 +1,6 @@
 """The one loop: do what is due, then sleep until a deadline, a console line or the button."""
 
+import gc
 import json
 
 from micropython import const
@@ -129,7 +130,7 @@ class Loop:
         if idle_us > ready_us:
             return self._hardware.wait((idle_us - ready_us) // 1000 + 1)
         if idle_us > _COLLECTION_US:  # Now, so that none falls between waking and sending.
-            system.collect()
+            gc.collect()
         self._uptime.sleep_until(now_us + idle_us)
         return None
 

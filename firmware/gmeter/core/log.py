@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _PIECE_LEN = const(400)
-_LINE = const('{"event": "%s", "at_us": %d%s%s')  # An f-string would make a `str` of each field.
+_HEAD = const('{"event": "%s", "at_us": %d%s')  # An f-string would make a `str` of each field.
 
 
 class Log:
@@ -27,8 +27,8 @@ class Log:
             self._lost += 1
         else:
             # MicroPython's dictionaries have no order, and a line reads best with these two first.
-            rest = json.dumps(fields)[1:]
-            self.add(_LINE % (event, self._now_us(), ", " if fields else "", rest))
+            head = _HEAD % (event, self._now_us(), ", " if fields else "")
+            self.add(json.dumps(fields).replace("{", head, 1))
 
     def add(self, line: str) -> None:
         self._lines.append(line)

@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ..core.config import Config
+from ..core.meterfile import read_config
 from ..platform.device import Device
 from ..storage import files, store
 from ..storage.versions import VersionSlots
@@ -22,7 +22,7 @@ class Member(Device):
         self.error: str | None = None  # Why it has stopped, if it has
         self._shared = shared
         slots = VersionSlots(home, shared.version)
-        config = Config(files.read_json(home + "meter.json"), shared.radio_name, slots.version)
+        config = read_config(files.read_json(home + "meter.json"), shared.radio_name, slots.version)
         super().__init__(shared.dialect, config, slots, shared.port, shared.hardware)
 
     @property

@@ -36,7 +36,7 @@ def make_radio(options: "Json") -> "Radio":
 
 
 class Transceiver:
-    ready_us = 50_000  # For a collection, and an ESP32 wakes from `poll` on a 10 ms tick.
+    ready_us = 60_000  # For two collections, and an ESP32 wakes from `poll` on a 10 ms tick.
 
     def __init__(self, options: "Json", hardware: "Hardware") -> None:
         self._radio = make_radio(options)

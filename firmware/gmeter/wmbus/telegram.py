@@ -34,14 +34,6 @@ _ELL_LEN = const(3)
 _LONG_HEADER_LEN = const(13)  # CI, short ID, access number, status, configuration word
 
 
-def make_address(manufacturer: str, digits: str, version: int, device_type: int) -> bytes:
-    code = 0
-    for letter in manufacturer:
-        code = code << 5 | ord(letter) - 64
-    bcd = int(digits, 16).to_bytes(4, "little")
-    return code.to_bytes(2, "little") + bcd + bytes((version, device_type))
-
-
 def to_short_id(address: bytes) -> bytes:
     return address[2:6] + address[:2] + address[6:]
 

@@ -51,14 +51,14 @@ def test_every_uplink_vector_is_reproduced_down_to_its_chips(inside):
     def build(meter_json, key, now_s, cases):
         import json
 
-        from gmeter.core.config import Config
+        from gmeter.core.meterfile import read_config
         from gmeter.dialects.esmr import readout
         from gmeter.dialects.esmr.keys import Keys
         from gmeter.dialects.esmr.messages import Message
         from gmeter.dialects.esmr.readings import Readings
         from gmeter.wmbus import chips
 
-        config = Config(json.loads(meter_json), "none", "0")
+        config = read_config(json.loads(meter_json), "none", "0")
         readings = Readings(config.new_registers(0), 0)
         readings.stamp_s, readings.values = now_s, [1234]
         readings.hour_s = now_s - now_s % 86400 + 6 * 3600
@@ -97,13 +97,13 @@ def test_every_downlink_vector_is_accepted_from_its_chips(inside):
     def read(meter_json, key, bursts):
         import json
 
-        from gmeter.core.config import Config
+        from gmeter.core.meterfile import read_config
         from gmeter.dialects.esmr import mode9
         from gmeter.dialects.esmr.commands import Command
         from gmeter.dialects.esmr.keys import Keys
         from gmeter.wmbus import chips, frame, telegram
 
-        config = Config(json.loads(meter_json), "none", "0")
+        config = read_config(json.loads(meter_json), "none", "0")
         keys = Keys(config)
         results = {}
         for name, burst in bursts:
