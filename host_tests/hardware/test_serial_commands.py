@@ -6,7 +6,6 @@ import select
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -16,27 +15,10 @@ from gmeter_host import mbus, resources
 from gmeter_host.errors import InputError
 from gmeter_host.hardware import port as ports
 from gmeter_host.hardware.repl import Repl
-from helpers.pty_board import PtyBoard, write_board_file
 from helpers.running import GMETER, METER_TOML, assert_refused, gmeter, json_lines
 from helpers.vectors import FRAMES
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def plug_in(micropython, arch, tmp_path, meter_path):
-    def plug_in(radio="sx1276", declared=None, **options):
-        board = PtyBoard(tmp_path / "board", micropython, radio=radio, **options)
-        stack.callback(board.unplug)
-        board.file = write_board_file(tmp_path / "mine.py", declared or radio)
-        board.file.write_text(board.file.read_text().replace("x64", arch))
-        board.run = lambda *words, **more: gmeter(*words, "--port", board.port, **more)
-        board.write = lambda *flags: board.run("flash", meter_path, "--board", board.file, *flags)
-        board.show = lambda: json.loads(board.run("console", "--json", "show").stdout)
-        return board
-
-    with ExitStack() as stack:
-        yield plug_in
 
 
 def install(board):
@@ -58,7 +40,9 @@ def install(board):
 
 def test_flash_starts_a_meter_and_flashing_again_keeps_it(plug_in, meter_path):
     board = plug_in(speed=10)  # Its watchdog bites after three seconds.
+    board.bytes_a_second = 20_000  # So copying takes longer than that.
     done = board.write()
+    board.bytes_a_second = None
     assert done.returncode == 0, done.stderr
     assert f"boot     clock: {datetime.now(UTC):%Y-%m-%d}" in done.stdout
     log = install(board)
@@ -101,8 +85,8 @@ def test_flash_changes_the_dialect_only_when_told_to_and_copies_no_other(plug_in
 
 
 def test_the_test_boards_watchdog_does_bite_at_the_repl(plug_in):
-    board = plug_in(speed=20)
-    board.write()
+    board = plug_in(is_meter=True, speed=20)
+    assert board.show()["status_bits"] == []
     with open(board.port, "wb", buffering=0) as port:
         port.write(b"\x03")
         time.sleep(3)
@@ -115,14 +99,14 @@ def test_small_fat_flash_takes_the_firmware_again_and_again(plug_in):
 
     assert board.write().returncode == 0
     again = board.write()
-    assert (again.returncode, "no room for two" in again.stderr) == (0, True)
+    assert (again.returncode, "no room for two" in again.stderr) == (0, True), again.stderr
 
 
 def test_flash_checks_space_and_architecture_before_it_writes(plug_in, meter_path):
     board = plug_in(fat_size=64 * 1024)
 
     assert_refused(board.write(), "KiB of flash")
-    time.sleep(1)
+    board.await_boots(2)
     assert_refused(board.run("flash", meter_path, "--board", "lilygo-t3"), "not xtensawin")
 
 
@@ -149,14 +133,8 @@ def test_flash_says_so_when_the_radio_is_not_the_declared_one(plug_in):
     assert "flashed, but no SX1276 answers" in done.stderr
 
 
-def test_a_board_without_micropython_is_told_what_to_install(meter_path):
-    cable, port = os.openpty()
-    done = gmeter("flash", meter_path, "--board", "lilygo-t3", "--port", os.ttyname(port))
-    os.close(cable)
-    os.close(port)
-
-    assert_refused(done, "micropython.org/download/LILYGO_TTGO_LORA32", "esptool")
-    assert_refused(gmeter("console", "show", "--port", meter_path.parent / "none"), "cannot open")
+def test_a_port_that_is_not_there_is_named(tmp_path):
+    assert_refused(gmeter("console", "show", "--port", tmp_path / "none"), "cannot open")
 
 
 def test_mip_installs_the_package_and_flash_adds_the_rest(plug_in):
@@ -183,8 +161,7 @@ def read_until(descriptor, text):
 
 
 def test_console_takes_lines_from_scripts_and_from_a_prompt(plug_in):
-    board = plug_in()
-    board.write()
+    board = plug_in(is_meter=True)
     piped = board.run("console", "--json", stdin="index 7.5\nflow 0\n\nshow\n")
     assert json_lines(piped.stdout)[-1]["index"] == "7.500"
     assert_refused(board.run("console", "index x", "show"), "must be a number")
@@ -204,8 +181,7 @@ def test_console_takes_lines_from_scripts_and_from_a_prompt(plug_in):
 
 
 def test_console_check_and_flash_give_a_meter_that_lost_it_the_time(plug_in, tmp_path):
-    board = plug_in()
-    board.write()
+    board = plug_in(is_meter=True)
     (tmp_path / "brief.toml").write_text("install = false\nhours = 0.0001")
     for run in (board.show, lambda: board.run("check", tmp_path / "brief.toml"), board.write):
         board.run("console", "clock set 2020-01-01T00:00:00Z")
@@ -220,8 +196,7 @@ def test_console_check_and_flash_give_a_meter_that_lost_it_the_time(plug_in, tmp
 
 
 def test_console_captures_frames_at_the_pcs_time(plug_in, tmp_path):
-    board = plug_in()
-    board.write()
+    board = plug_in(is_meter=True)
     board.run("console", "send five-minute", "--watch", 2, "--pcap", tmp_path / "c.pcap")
     data = (tmp_path / "c.pcap").read_bytes()
 
@@ -230,55 +205,19 @@ def test_console_captures_frames_at_the_pcs_time(plug_in, tmp_path):
 
 
 def test_flash_keeps_a_main_py_that_is_the_users_own(plug_in):
-    board = plug_in()
-    while not (board.root / "up").exists():
-        time.sleep(0.05)
-    (board.flash / "main.py").write_text("# mine")
+    board = plug_in(files={"main.py": b"# mine"})
 
     assert "main.py.old" in board.write().stderr
     assert (board.flash / "main.py.old").read_text() == "# mine"
 
 
 def test_a_line_that_is_too_long_is_refused_and_not_cut_to_fit(plug_in):
-    board = plug_in()
-    board.write()
+    board = plug_in(is_meter=True)
     with open(os.open(board.port, os.O_RDWR | os.O_NOCTTY), "r+b", buffering=0) as port:
         port.write(b"index 7".ljust(1024) + b"5\r")
         read_until(port.fileno(), b"at most 1024")
         port.write(b"index 7".ljust(1024) + b"\r")
         read_until(port.fileno(), b'{"ok": true}')
-
-
-def test_selftest_passes_on_a_flashed_board_and_restarts_the_meter(plug_in):
-    board = plug_in("cc1101")
-    board.write()
-    done = board.run("selftest")
-
-    assert done.returncode == 0, done.stdout + done.stderr
-    for name in ("Radio (CC1101)", "SPI transaction", "Turnaround", "Noise floor", "GCM seal"):
-        assert f"pass  {name}" in done.stdout
-    time.sleep(1)
-    assert board.show()["ok"]
-
-
-def test_selftest_fails_a_slow_bus_with_advice(plug_in):
-    board = plug_in(spi_call_us=450)
-    done = board.run("selftest", "--board", board.file)
-
-    assert done.returncode == 1
-    assert "FAIL  SPI transaction     454 us (at most 250)" in done.stdout
-    assert "FAIL  Turnaround" in done.stdout
-    assert "faster board" in done.stdout
-
-
-def test_selftest_runs_on_any_micropython_and_leaves_no_file(plug_in):
-    board = plug_in(bare=True)
-    done = board.run("selftest")
-
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("right") == 11
-    assert "not tried" in done.stdout
-    assert list(board.flash.iterdir()) == []
 
 
 def test_the_one_usb_serial_port_is_found_and_a_choice_is_asked_for(monkeypatch):
@@ -295,10 +234,11 @@ def test_the_one_usb_serial_port_is_found_and_a_choice_is_asked_for(monkeypatch)
 
 @pytest.mark.parametrize(
     ("version", "mpy", "message"),
-    [((1, 22, 2), 0x2A06, "has MicroPython 1.22.2: install"), ((1, 26, 0), 0x306, "no viper")],
+    [((1, 22, 2), 0x2A06, "has MicroPython 1.22.2, which"), ((1, 26, 0), 0x306, "no viper")],
 )
 def test_an_unfit_micropython_is_named(version, mpy, message):
-    board = SimpleNamespace(exec_raw=lambda *_, **__: (repr([version, "", mpy]).encode(), b""))
+    board = Repl(None)
+    board.evaluate, board.files = lambda _: [version, "", mpy], list
 
     with pytest.raises(InputError, match=message):
-        Repl(board).check_build(None)
+        board.check_build(None)

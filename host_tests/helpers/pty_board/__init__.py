@@ -12,6 +12,7 @@ import tty
 from pathlib import Path
 
 from gmeter_host import resources
+from gmeter_host.delivery import compiler
 
 _SCRIPT = Path(__file__).with_name("firmware_side.py")
 # Ctrl-C interrupts only a process whose controlling terminal the pty is.
@@ -19,7 +20,6 @@ _TAKE_TERMINAL = (
     "import fcntl, os, sys, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0); "
     "os.execv(sys.argv[1], sys.argv[1:])"
 )
-_BYTES_A_SECOND = 80_000
 _WATCHDOG_S = 30
 BOARD_FILE = """\
 "A PC with a chip model."
@@ -42,12 +42,29 @@ def write_board_file(path, radio="sx1276", watchdog=True):
 
 
 class PtyBoard:
-    """`on_burst` gets the board's time and each burst's fields, and may return a reply's."""
+    """`on_burst` gets the board's time and each burst's fields, and may return a reply's.
 
-    def __init__(self, root, micropython, *, speed=1, radio="sx1276", heap="2M", **options):
+    `files` are in flash from the start. With a `rom`, it is an ESP32 that esptool can reach.
+    """
+
+    def __init__(
+        self,
+        root,
+        micropython,
+        *,
+        speed=1,
+        radio="sx1276",
+        heap="2M",
+        files=(),
+        rom=None,
+        **options,
+    ):
         self.root = root
         self.flash = root / "flash"
         self.flash.mkdir(parents=True)
+        compiler.write(dict(files), self.flash)
+        self.rom = rom
+        self.bytes_a_second = None  # Towards the board
         self.boots = []  # The cause of each
         self.on_burst = lambda clock, fields: None
         self._command = [sys.executable, "-c", _TAKE_TERMINAL, *micropython.program]
@@ -77,9 +94,13 @@ class PtyBoard:
     def cut_power(self):
         """Return once the board has started again, without the time."""
         boots = len(self.boots)
+        self._options["rtc_s"] = 0
         (self.root / "rtc").unlink(missing_ok=True)
         (self.root / "reset").touch()
-        while len(self.boots) == boots or not self._is_up():
+        self.await_boots(boots + 1)
+
+    def await_boots(self, count):
+        while len(self.boots) < count or not self._is_up():
             time.sleep(0.05)
 
     def _boot(self, cause):
@@ -114,11 +135,30 @@ class PtyBoard:
     def _reset_cause(self):
         if (self.root / "reset").exists():
             return "hard"
+        if self._process.poll() is not None:  # A soft reset ends the process.
+            return "hard"
         watchdog = self.root / "watchdog"
         limit_s = _WATCHDOG_S / self._options["speed"]
         if watchdog.exists() and time.time() - watchdog.stat().st_mtime > limit_s:
             return "watchdog"
         return None
+
+    def _receive(self, data):
+        """A board takes Ctrl-C between bytecodes. This MicroPython does so anywhere."""
+        status, give_up = Path(f"/proc/{self._process.pid}/stat"), time.monotonic() + 2
+        while b"\x03" in data and status.exists() and time.monotonic() < give_up:
+            if status.read_text().rpartition(") ")[2][0] != "R":
+                break
+            time.sleep(0.002)
+        os.write(self._uart, data)
+
+    def send(self, data):
+        try:
+            while data:
+                data = data[os.write(self._cable, data) :]
+                select.select([], [self._cable], [], 1 if data else 0)
+        except BlockingIOError:  # Nobody reads the port.
+            termios.tcflush(self._port, termios.TCIFLUSH)
 
     def _serve(self):
         while self._running:
@@ -126,16 +166,18 @@ class PtyBoard:
             ready, _, _ = select.select(sources, [], [], 0.02)
             if self._cable in ready:
                 data = os.read(self._cable, 256)
-                time.sleep(len(data) / _BYTES_A_SECOND)
-                os.write(self._uart, data)
+                if self.bytes_a_second:
+                    time.sleep(len(data) / self.bytes_a_second)
+                if self.rom and self.rom.takes(data):
+                    self.send(self.rom.answer(data))
+                else:
+                    self._receive(data)
             if self._uart in ready:
                 data = os.read(self._uart, 4096)
                 if b">>> " in data:
                     (self.root / "up").touch()
-                try:
-                    os.write(self._cable, data)
-                except BlockingIOError:  # Nobody reads the port.
-                    termios.tcflush(self._port, termios.TCIFLUSH)
+                if not self.rom or self.rom.has_micropython:
+                    self.send(data)
             if self._air[0] in ready:
                 reply = self.on_burst(*json.loads(os.read(self._air[0], 65_536)))
                 os.write(self._air[1], json.dumps(reply).encode() + b"\n")

@@ -1,7 +1,8 @@
 """Runs in MicroPython, before its REPL: gives it a board's `machine`, and runs main.py as one does.
 
-Time is virtual while the firmware works, and real, times `speed`, while it sleeps. What a reset
-leaves alone is kept in files beside the flash directory.
+Time is virtual while the firmware works, and real, times `speed`, while it sleeps. Code at the REPL
+that reads its input gets real time, `clock_ppm` fast. What a reset leaves alone is kept in files
+beside the flash directory.
 """
 
 import builtins
@@ -23,7 +24,7 @@ def _note(name, text=""):
     os.rename(_ROOT + "note", _ROOT + name)
 
 
-def _power_up(options, time, select, os, real_print):
+def _power_up(options, sys, time, select, os, real_print):
     sys.path.append(options["package"])
     from world.board import Board
     from world.modules import Module
@@ -69,6 +70,16 @@ def _power_up(options, time, select, os, real_print):
         _note("watchdog")
         return Module(feed=lambda: _note("watchdog"))
 
+    def read_at_the_repl(count):
+        text, real_us = sys.stdin.read(count), time.ticks_us()
+        if not first_read:
+            first_read.extend((real_us, keeper.now_us))
+        passed_us = time.ticks_diff(real_us, first_read[0])
+        passed_us += passed_us * options.get("clock_ppm", 0) // 1_000_000
+        keeper.spend(first_read[1] + passed_us - keeper.now_us)
+        return text
+
+    first_read = []
     keeper = Timekeeper(on_burst)
     board = Board(keeper, options, None, real_print)
     board.install(options["reset_cause"])
@@ -84,6 +95,15 @@ def _power_up(options, time, select, os, real_print):
     for name in dir(os):
         if name not in ("__class__", "sync") and not hasattr(stand_in, name):
             setattr(stand_in, name, getattr(os, name))
+    at_the_repl = Module(**{name: getattr(sys, name) for name in dir(sys) if name[0] != "_"})
+    at_the_repl.stdin = Module(read=read_at_the_repl)
+    at_the_repl.implementation = Module(
+        version=options.get("version", sys.implementation.version),
+        _machine=options.get("machine", sys.implementation._machine),
+        _mpy=sys.implementation._mpy,
+    )
+    at_the_repl.path = sys.path
+    return at_the_repl
 
 
 class _FatFlash:
@@ -119,9 +139,11 @@ def _mount_fat(flash):
 
 if "fat_size" in _options:
     _mount_fat(_FatFlash(_options["fat_size"]))
-if not _options.get("bare"):
-    _power_up(_options, time, select, os, builtins.print)
-if "main.py" in os.listdir():
-    with open("main.py") as _file:
-        _note("up")
-        exec(_file.read())
+_sys = sys if _options.get("bare") else _power_up(_options, sys, time, select, os, builtins.print)
+try:
+    if "main.py" in os.listdir():
+        with open("main.py") as _file:
+            _note("up")
+            exec(_file.read())
+finally:
+    sys.modules["sys"] = _sys

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,6 +12,7 @@ from gmeter_host.files.events import Event
 from gmeter_host.mbus import utc
 
 from . import port
+from .repl import PROMPT
 
 _REPLY_S = 10  # An STM32 may take seconds to save its state.
 _AFTER_BOOT_S = 2
@@ -26,6 +27,17 @@ class SilenceError(RunError):
         super().__init__(f"no meter answers on {name}: reset the board, or `gmeter flash` it")
 
 
+class NotRunningError(SilenceError):
+    """MicroPython's prompt answers instead."""
+
+    def __init__(self, name: str) -> None:
+        RunError.__init__(
+            self,
+            f"the meter on {name} has crashed, or is not there: `gmeter flash` the board, or"
+            " send us the file from `gmeter selftest --bug-report FILE`",
+        )
+
+
 class BoardConsole:
     """`on_event` gets each log event. Other text, such as a traceback, is the event "text"."""
 
@@ -34,18 +46,32 @@ class BoardConsole:
         self._pending = b""
         self._replies: list[dict[str, Any]] = []
         self._is_first_line, self._has_booted = True, False
+        self._written: str | None = None
+        self._is_echo = False  # MicroPython's prompt has our line, and complains of it.
         self.on_event = on_event
+
+    @property
+    def is_at_prompt(self) -> bool:
+        return self._pending.endswith(PROMPT)
 
     def poll(self) -> None:
         """Take in what has come, waiting a moment if nothing has."""
         try:
-            self._pending += self._serial.read(max(self._serial.in_waiting, 1))
+            data = self._serial.read(max(self._serial.in_waiting, 1))
         except OSError:
             raise port.PortLostError(self._serial.port) from None
-        *lines, self._pending = self._pending.split(b"\n")
+        self.feed(data)
+
+    def feed(self, data: bytes) -> None:
+        *lines, self._pending = (self._pending + data).split(b"\n")
         self._pending = self._pending[-_MAX_LINE_BYTES:]
         for line in lines:
-            self._take(line.decode(errors="replace").strip())
+            text = line.removeprefix(PROMPT).decode(errors="replace").strip()
+            if line.startswith(PROMPT):
+                self._is_echo = text == self._written
+            if not self._is_echo:
+                self._take(text)
+        self._is_echo &= not self.is_at_prompt
 
     def wait(self, duration_s: float, until: Callable[[], object] = bool) -> bool:
         end = time.monotonic() + duration_s
@@ -60,13 +86,29 @@ class BoardConsole:
                 f"a console line is 1 to {_MAX_COMMAND_LEN} printable ASCII characters"
             )
         self._replies.clear()
-        self._write(line)
+        self._write(f"\r{line}\r")
         if self._is_first_line:
             self._is_first_line = False
             self._repeat_after_boot(line)
-        elif not self.wait(_REPLY_S, lambda: self._replies):
-            raise SilenceError(self._serial.port)
+        else:
+            self.wait(_REPLY_S, self._has_answer)
+        if not self._replies:
+            raise (NotRunningError if self.is_at_prompt else SilenceError)(self._serial.port)
         return dict(sorted(self._replies[0].items(), key=lambda item: (item[0] != "ok", item[0])))
+
+    def first_show(self, say: Callable[[str], None]) -> dict[str, Any]:
+        """A meter that crashed before we listened is started again, and may then say why.
+
+        A soft reset does that, since a port on native USB stays open through it.
+        """
+        with suppress(NotRunningError):
+            return self.execute("show")  # It does no harm to send this one twice.
+        say("The meter is not running. Starting it.")
+        self.wait(_ECHO_S)
+        self._has_booted = False
+        self._write("\x04")
+        self.wait(_REPLY_S, lambda: self._has_booted or self.is_at_prompt)
+        return self.execute("show")
 
     def give_time(self, prefix: str = "") -> None:
         self.execute(f"{prefix}clock set {utc.text(datetime.now(UTC))}")
@@ -81,8 +123,12 @@ class BoardConsole:
                 name = f"Meter {number}" if prefix else "The meter"
                 say(f"{name} had lost the time, and read {own['clock']}. It now has this PC's.")
 
-    def _write(self, line: str) -> None:
-        data = f"\r{line}\r".encode()
+    def _has_answer(self) -> bool:
+        return bool(self._replies) or self.is_at_prompt
+
+    def _write(self, text: str) -> None:
+        data, self._written = text.encode(), text.strip()
+        self._pending = self._pending.removesuffix(PROMPT)  # It may be an old one.
         try:
             for at in range(0, len(data), _CHUNK_LEN):
                 time.sleep(0.05 if at else 0)
@@ -92,13 +138,11 @@ class BoardConsole:
 
     def _repeat_after_boot(self, line: str) -> None:
         """Opening the port resets some ESP32s. The line is then lost, or waits in their UART."""
-        self.wait(_REPLY_S, lambda: self._replies or self._has_booted)
-        if self._has_booted and not self.wait(_AFTER_BOOT_S, lambda: self._replies):
-            self._write(line)
-            self.wait(_REPLY_S, lambda: self._replies)
+        self.wait(_REPLY_S, lambda: self._has_answer() or self._has_booted)
+        if self._has_booted and not self.wait(_AFTER_BOOT_S, self._has_answer):
+            self._write(f"\r{line}\r")
+            self.wait(_REPLY_S, self._has_answer)
             self.wait(_ECHO_S)  # A board that was only slow answers twice.
-        if not self._replies:
-            raise SilenceError(self._serial.port)
 
     def _take(self, line: str) -> None:
         try:

@@ -15,11 +15,10 @@ from gmeter_host.files.dialects import WIRED
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.mbus import utc
 
-from .repl import Repl
+from .repl import Repl, has_a_meter
 
 KEPT_SUFFIX = ".old"
 _SLOTS = ("slot-a", "slot-b")
-_CHUNK_LEN = 512
 _SPARE_BYTES = 3_500  # For the state, which is there twice while it is saved
 # They give the smallest heaps that two and four meters run in, on 32 bits: docs/figures.md
 _HOUSEHOLD_HEAP_BYTES = 107 * 1024
@@ -122,7 +121,7 @@ class Flasher:
         if slot := repl.evaluate("(_read('slot.good') or _read('slot')).decode().split()"):
             self._sequence, self._running = int(slot[0]), slot[1]
             self._directory = _SLOTS[self._running == _SLOTS[0]]
-        if not any(name == homes.METER or homes.is_home(name) for name in files):
+        if not has_a_meter(files):
             # No meter has been here, so these are the user's own.
             own = [name for name in ("main.py", "board.py") if name in files]
             self.set_aside = [name for name in own if name + KEPT_SUFFIX not in files]
@@ -138,8 +137,8 @@ class Flasher:
         for name in self.set_aside:
             repl.run(f"os.rename({name!r}, {name + KEPT_SUFFIX!r})")
         self._remove("slot.new", "slot.trial", self._directory)
-        if self.overwrites_old_code and self._running:
-            self._remove("main.py", self._running, *self._old_tables)
+        if self.overwrites_old_code:
+            self._remove(*self._old_code())
         for directory in self._directories() + self.change.directories:
             repl.run(f"os.mkdir({directory!r})")
         for name, content in self._files.items():
@@ -214,8 +213,7 @@ class Flasher:
         """See that there is room, if need be by giving up the old code first."""
         _, self._unit, _, _, free = self._repl.evaluate("os.statvfs('.')[:5]")
         beside_old = free * self._unit + self._used(self._directory)
-        old = [self._running, *self._old_tables] if self._running else []
-        alone = beside_old + sum(map(self._used, old))
+        alone = beside_old + sum(map(self._used, self._old_code()))
         if self._needed() > alone:
             what = f" with {len(self._meters)} meters" * (len(self._meters) > 1)
             tables = [table for name, table in self.change.files.items() if replay.is_table(name)]
@@ -228,6 +226,9 @@ class Flasher:
                 f" {alone // 1024} KiB to spare: {advice}"
             )
         self.overwrites_old_code = self._needed() > beside_old
+
+    def _old_code(self) -> list[str]:
+        return ["main.py", self._running, *self._old_tables] if self._running else []
 
     def _needed(self) -> int:
         contents = [*self._files.values(), *self._top_files().values()]
@@ -252,10 +253,8 @@ class Flasher:
             self._repl.run(f"_remove({name!r})", timeout_s=25)
 
     def _copy(self, name: str, content: bytes, advance: Callable[[int], None]) -> None:
-        def on_chunk(done: int, total: int) -> None:
-            self._repl.keep_alive()
-            advance(done % _CHUNK_LEN or _CHUNK_LEN)
-
-        self._repl.transport.fs_writefile(name, content, _CHUNK_LEN, on_chunk)
+        self._repl.run(f"_file = open({name!r}, 'wb')")
+        self._repl.send(content, "_file.write(data)", advance)
+        self._repl.run("_file.close()")
         if self._digest(name) != hashlib.sha256(content).digest():
             raise RunError(f"{name} was damaged on its way to the board: try another USB cable")

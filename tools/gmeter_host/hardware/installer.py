@@ -1,21 +1,21 @@
 """From a board with MicroPython to a running meter, and seeing that it runs."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.files.boards import Board
-from gmeter_host.files.dialects import WIRED
+from gmeter_host.files.dialects import ESMR, WIRED
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
 
-from . import port, repl
-from .console import BoardConsole, connected
+from . import repl, startup
+from .console import BoardConsole
 from .flash import KEPT_SUFFIX, Flasher, code_for
 
-_BOOT_S = 20
+_FRAME_S = 15
 
 
 @dataclass(frozen=True)
@@ -48,21 +48,29 @@ class Installer:
             with self.progress(flasher.size) as advance:
                 flasher.write(advance)
             flasher.set_clock_and_start()
-            self._show_boot(session, len(meters))
-        with connected(port_name, self.show, patience_s=_BOOT_S) as console:
+            startup.show_boot(session, len(meters), self.show)
+        with startup.reconnected(port_name, self.show) as console:
+            console.first_show(self.say)
             for number in range(1, len(meters) + 1):
                 self._check_started(console, f"@{number} " * (len(meters) > 1))
 
-    def _show_boot(self, session: repl.Repl, meters: int) -> None:
-        """A port on a USB bridge stays open through the reset, and shows each meter's boot."""
+    def show_first_frame(self, meter: MeterFile, port_name: str) -> None:
+        if meter.dialect == WIRED:
+            self.say("A wired meter sends its first frame when a master asks for it.")
+            return
         events: list[Event] = []
-        console = BoardConsole(session.transport.serial, events.append)
-        with suppress(port.PortLostError):
-            console.wait(_BOOT_S, lambda: sum(map(_ends_boot, events)) >= meters)
-        is_running = any(event["event"] != "text" for event in events)
-        for event in events:
-            if event["event"] != "text" or not is_running:
-                self.show(event)
+
+        def on_event(event: Event) -> None:
+            events.append(event)
+            self.show(event)
+
+        with startup.reconnected(port_name, on_event) as console:
+            # Unlike the button, this uses up none of the day's three installations.
+            reply = console.execute(
+                "send " + ("five-minute" if meter.dialect == ESMR else "reading")
+            )
+            if not console.wait(_FRAME_S, lambda: any(each["event"] == "tx" for each in events)):
+                raise RunError(reply.get("error", "the meter has sent no frame"))
 
     def _check_started(self, console: BoardConsole, prefix: str) -> None:
         shown = console.execute(prefix + "show")
@@ -76,7 +84,3 @@ class Installer:
         self.show({"event": "show", **{name: shown[name] for name in names}})
         if shown["radio_error"]:
             raise RunError(f"the meter is flashed, but {shown['radio_error']}")
-
-
-def _ends_boot(event: Event) -> bool:
-    return event["event"] in ("boot", "stopped") or event.get("text", "").startswith("Type")

@@ -15,6 +15,7 @@ from gmeter_host.errors import InputError, RunError
 
 _READ_TIMEOUT_S = 0.2
 _RETRY_S = 0.25
+_REAPPEAR_S = 20
 
 
 class PortLostError(RunError):
@@ -22,12 +23,38 @@ class PortLostError(RunError):
         super().__init__(f"lost the serial port {name}: is the board still plugged in?")
 
 
+class Socket:
+    """Where a board is plugged in. Its boot loader and each firmware are other USB devices."""
+
+    def __init__(self, name: str) -> None:
+        listed = _listed_as(name)
+        self._name: str = listed[0].device if listed else name
+        self._place = _place(listed[0]) if listed else ""
+
+    def find(self) -> str:
+        """Return the name of the port that is there now."""
+        give_up = time.monotonic() + _REAPPEAR_S
+        while self._place and time.monotonic() < give_up:
+            names = [port.device for port in list_ports.comports() if _place(port) == self._place]
+            if names:
+                self._name = self._name if self._name in names else min(names)
+                _usb_marks.cache_clear()
+                return self._name
+            time.sleep(_RETRY_S)
+        if self._place:  # Another board may have taken its name.
+            raise PortLostError(self._name)
+        return self._name
+
+
 def find(named: str | None) -> str:
     if named:
         return named
     ports = sorted(port.device for port in list_ports.comports() if port.vid is not None)
     if not ports:
-        raise InputError("no USB serial port found: plug the board in with a data cable")
+        raise InputError(
+            "no USB serial port found: plug the board in with a data cable"
+            " (a new ESP32-S3 may show its port only if you hold BOOT meanwhile)"
+        )
     if len(ports) > 1:
         raise InputError(f"there are several serial ports; choose with --port: {', '.join(ports)}")
     return ports[0]
@@ -53,6 +80,14 @@ def opened(name: str, patience_s: float = 0) -> Iterator[Any]:
             transport.serial.close()
 
 
+def read_until(serial: Any, ending: bytes, wait_s: float) -> bytes:
+    """Unlike mpremote's, this gives up also on a board that never stops printing."""
+    heard, give_up = b"", time.monotonic() + wait_s
+    while not heard.endswith(ending) and time.monotonic() < give_up:
+        heard += serial.read(1)
+    return heard
+
+
 def _try_to_open(name: str) -> Any:
     """A board that has restarted may be back under another name, and another board under its."""
     marks = _usb_marks(name)
@@ -66,14 +101,26 @@ def _try_to_open(name: str) -> Any:
 @cache
 def _usb_marks(name: str) -> dict[str, object]:
     """Return what tells the board that first had this name from all others, if anything does."""
-    for port in list_ports.comports():
-        if port.vid is not None and os.path.realpath(port.device) == os.path.realpath(name):
-            # Many USB bridges have no serial number, or all the same. Their socket must then do.
-            for mark in ("serial_number", "location"):
-                marks = {"vid": port.vid, mark: getattr(port, mark, None)}
-                if marks[mark] and len(_bearing(marks)) == 1:
-                    return marks
+    for port in _listed_as(name):
+        # Many USB bridges have no serial number, or all the same. Their socket must then do.
+        for mark in ("serial_number", "location"):
+            marks = {"vid": port.vid, mark: getattr(port, mark, None)}
+            if marks[mark] and len(_bearing(marks)) == 1:
+                return marks
     return {}
+
+
+def _listed_as(name: str) -> list[Any]:
+    return [
+        port
+        for port in list_ports.comports()
+        if port.vid is not None and os.path.realpath(port.device) == os.path.realpath(name)
+    ]
+
+
+def _place(port: Any) -> str:
+    """A location such as "1-4.2:1.0" ends with the interface, which is up to the firmware."""
+    return str(port.location or "").partition(":")[0]
 
 
 def _bearing(marks: dict[str, object]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,17 +11,19 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from gmeter_host import mbus
+from gmeter_host import mbus, resources
 from gmeter_host.delivery import compiler, homes, linker
 from gmeter_host.delivery.image import signing
 from gmeter_host.files import boards
 from gmeter_host.files.boards import Board
 from gmeter_host.files.dialects import WIRED
+from gmeter_host.files.events import Event
 
-from .repl import Repl
+from . import clocks, startup
+from .console import BoardConsole, NotRunningError
+from .repl import Build, CodeError, Repl, has_a_meter, interrupted
 
 _ONBOARD = Path(__file__).parent / "onboard"
-_CHUNK_LEN = 512
 _IMPORT_FROM_RAM = """
 import vfs
 sys.modules.pop("gmeter_selftest", None)
@@ -115,28 +117,88 @@ def _is_right(name: str, output: bytes, expected: bytes) -> bool:
     return output == expected
 
 
-def run(repl: Repl, board: Board | None) -> Iterator[Result]:
+class SelfTest:
     """The code goes to the board's RAM, so it needs no room in flash."""
-    build = repl.check_build(board)
-    yield Result("MicroPython", f"{build.version}, {build.arch}", True)
-    files = repl.files()
-    if board is None and "board.py" in files:
-        board = boards.parse(repl.transport.fs_readfile("board.py").decode(), Path("board.py"))
-    settings, dialect = {}, None
-    if homes.LISTING in files or homes.METER in files:
-        first = f"json.load(open({homes.LISTING!r}))['meters'][0] + '/'"
-        home = first if homes.LISTING in files else "''"
-        repl.run(f"import json; _file = json.load(open({home} + {homes.METER!r}))")
-        settings, dialect = repl.evaluate("(_file['radio'], _file['meter'].get('dialect'))")
-    if board and board.has_watchdog:
-        repl.take_over_watchdog()
-    if dialect == WIRED:
-        board = None  # It need not have a radio.
-    yield _BUDGETS["free_heap"].judge(repl.evaluate("(gc.collect(), gc.mem_free())[1]"))
-    _load(repl, build.arch, board)
-    yield from _tests(repl, board, settings)
-    yield _flash_write(repl)
-    repl.leave()
+
+    def __init__(
+        self, board: Board | None, say: Callable[[str], None], show: Callable[[Event], None]
+    ) -> None:
+        self._say, self._show = say, show
+        # What is known of the board so far
+        self.board = board
+        self.build: Build | None = None
+        self.settings: dict[str, Any] = {}
+        self.shown: dict[str, Any] = {}
+
+    def run(self, port_name: str) -> Iterator[Result]:
+        try:
+            with interrupted(port_name, self.board) as repl:
+                BoardConsole(None, self._show).feed(repl.last_words)
+                self.build = repl.check_build(self.board)
+                yield Result("MicroPython", f"{self.build.version}, {self.build.arch}", True)
+                files = repl.files()
+                yield from self._measure(repl, self.build.arch, files)
+                repl.leave()
+                if "main.py" not in files or not has_a_meter(files):
+                    return
+                startup.show_boot(repl, 1, self._show)
+            with startup.reconnected(port_name, self._show) as console:
+                self.shown = console.first_show(self._say)
+        except CodeError as error:
+            for line in error.lines:
+                self._show({"event": "text", "text": line})
+            raise
+        except NotRunningError:
+            yield Result("Meter", "crashes", False, "send us the file from --bug-report FILE")
+        else:
+            runs = self.shown.pop("ok")
+            yield Result("Meter", "runs" if runs else "stopped", runs, self.shown.get("error", ""))
+
+    def _measure(self, repl: Repl, arch: str, files: list[str]) -> Iterator[Result]:
+        if self.board is None and "board.py" in files:
+            source = repl.transport.fs_readfile("board.py").decode()
+            self.board = boards.parse(source, Path("board.py"))
+        board, dialect = self.board, None
+        if homes.LISTING in files or homes.METER in files:
+            first = f"json.load(open({homes.LISTING!r}))['meters'][0] + '/'"
+            home = first if homes.LISTING in files else "''"
+            repl.run(f"import json; _file = json.load(open({home} + {homes.METER!r}))")
+            self.settings, dialect = repl.evaluate(
+                "(_file['radio'], _file['meter'].get('dialect'))"
+            )
+        if board and board.has_watchdog:
+            repl.take_over_watchdog()
+        if dialect == WIRED:
+            board = None  # It need not have a radio.
+        yield _BUDGETS["free_heap"].judge(repl.evaluate("(gc.collect(), gc.mem_free())[1]"))
+        _load(repl, arch, board)
+        yield from _tests(repl, board, self.settings)
+        yield _flash_write(repl)
+        yield from _clocks(repl)
+
+
+def _clocks(repl: Repl) -> Iterator[Result]:
+    """The meter's clock runs on the ticks. The RTC only takes it across a reset."""
+    ticks = clocks.of_ticks(repl)
+    advice = (
+        f"the meter would be {abs(ticks.ppm) * 86_400 // 10**6} s off in a day, and its FAC slots"
+        " off their time: use a board that runs on a crystal"
+    )
+    yield _rate_result("Clock", ticks, advice)
+    advice = "check the meter's time after a reset"
+    if rtc := clocks.of_rtc(repl, ticks):
+        result = _rate_result("Real-time clock", rtc, advice)
+        yield replace(result, passed=result.passed or None)
+    else:
+        yield Result("Real-time clock", "stands still", None, advice)
+
+
+def _rate_result(name: str, rate: clocks.Rate, advice: str) -> Result:
+    measured = f"{rate.ppm:+} ppm, give or take {rate.uncertainty_ppm} (at most {clocks.LIMIT_PPM})"
+    unclear = "too uncertain to judge: try again on an idle PC, and without a USB hub"
+    return Result(
+        name, measured, rate.is_good, {True: "", False: advice, None: unclear}[rate.is_good]
+    )
 
 
 def _flash_write(repl: Repl) -> Result:
@@ -156,7 +218,7 @@ def _load(repl: Repl, arch: str, board: Board | None) -> None:
     imports = [*names, *(name for path in paths.values() for name in _imports(path))]
     paths |= linker.needed_for(imports, compiler.sources(radios))
     files = {
-        name[:-2] + "mpy": compiler.compile_source(path.read_text("utf-8"), path.name, arch)
+        name[:-2] + "mpy": compiler.compile_source(path.read_text("utf-8"), _shown_as(path), arch)
         for name, path in paths.items()
     }
     if board:
@@ -164,11 +226,16 @@ def _load(repl: Repl, arch: str, board: Board | None) -> None:
     repl.run("_files = {}")
     for name, content in files.items():
         repl.run(f"_files['/{name}'] = bytearray({len(content)})")
-        for at in range(0, len(content), _CHUNK_LEN):
-            chunk = content[at : at + _CHUNK_LEN]
-            repl.run(f"_files['/{name}'][{at}:{at + len(chunk)}] = {chunk!r}")
+        repl.send(content, f"_files['/{name}'][at : at + len(data)] = data")
     repl.run((_ONBOARD / "ramdisk.py").read_text())
     repl.run(_IMPORT_FROM_RAM.format(names=", ".join(names)))
+
+
+def _shown_as(source: Path) -> str:
+    """In a traceback"""
+    if source.is_relative_to(resources.FIRMWARE):
+        return source.relative_to(resources.FIRMWARE.parent).as_posix()
+    return f"onboard/{source.name}"
 
 
 def _imports(script: Path) -> Iterator[str]:

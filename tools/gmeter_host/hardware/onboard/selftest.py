@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 import time
 
 from gmeter.crypto import p256
@@ -15,6 +16,7 @@ from gmeter.wmbus import chips, frame, telegram
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
 
 def _longest_us(function: "Callable[[], object]") -> int:
@@ -86,3 +88,39 @@ def flash_write_ms() -> int | None:
     except OSError:
         return None
     return took_ms
+
+
+def tell_ticks(origin: "Any", count: int) -> None:
+    """Each byte from the host gets a dot, and the ticks are read between the two."""
+    readings = [origin] * count
+    sys.stdout.write(".")
+    for at in range(count):
+        sys.stdin.read(1)
+        readings[at] = time.ticks_us()
+        sys.stdout.write(".")
+    sys.stdin.read(1)  # Or the readings could hold up the last dot in a USB bridge.
+    sys.stdout.write(" ".join([str(time.ticks_diff(each, origin)) for each in readings]))
+
+
+def _next_second() -> "tuple[Any, Any] | None":
+    """Return the ticks just before and just after the RTC's next second, if that comes."""
+    started = before = time.ticks_us()
+    second = time.gmtime()[5]
+    while time.ticks_diff(before, started) < 3_000_000:
+        time.sleep_us(50)
+        now = time.ticks_us()
+        if time.gmtime()[5] != second:
+            return before, time.ticks_us()
+        before = now
+    return None
+
+
+def rtc_span_us(seconds: int) -> tuple[int, int] | None:
+    """Return the least and the most ticks that so many of the RTC's seconds took."""
+    first = last = _next_second()
+    for _ in range(seconds):
+        gc.collect()
+        last = last and _next_second()
+    if not (first and last):
+        return None
+    return time.ticks_diff(last[0], first[1]), time.ticks_diff(last[1], first[0])

@@ -1,0 +1,1 @@
+"""Getting MicroPython onto a board that is fresh from its box."""
