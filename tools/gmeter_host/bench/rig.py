@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
 from gmeter_host.files.events import Event
-from gmeter_host.files.scenario import Step, for_meter
+from gmeter_host.files.scenario import Step
 from gmeter_host.partners.partner import Happening
 
 
@@ -33,13 +33,6 @@ class Rig(Protocol):
 
     def take(self, step: Step) -> Iterator[Happening]:
         """Give the step's order or console line, or cut the power."""
-
-
-def show_all(rig: Rig) -> list[dict[str, Any]]:
-    """Return what the console's `show` says of each meter."""
-    first = rig.console("show")
-    numbers = range(2, first.get("meters", 1) + 1)
-    return [first, *(rig.console(for_meter(number, "show")) for number in numbers)]
 
 
 def order_event(rig: Rig, step: Step) -> Event:

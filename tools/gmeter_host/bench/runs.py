@@ -17,7 +17,7 @@ from gmeter_host.files.dialects import ESMR
 from gmeter_host.files.events import Event
 from gmeter_host.files.household import MAX_METERS
 from gmeter_host.files.meterfile import MeterFile
-from gmeter_host.files.scenario import Scenario
+from gmeter_host.files.scenario import Scenario, show_all
 from gmeter_host.hardware import port
 from gmeter_host.hardware.p1 import P1Port
 from gmeter_host.hardware.timebase import Timebase
@@ -35,7 +35,6 @@ from gmeter_host.sim.simulator import PARTNER_LEVEL_DBM
 
 from .board import BoardRig
 from .rehearsal import rehearse
-from .rig import show_all
 from .session import Session
 from .simulated import WatchedRig
 from .trials import Trials
@@ -55,11 +54,13 @@ class Runs:
         files: trace.Files,
         say: Callable[[str], None] | None = None,
         name: str = "",
+        board_speed: str | None = None,
     ) -> None:
         """A simulation makes up with demo meters for those that are not given."""
         self._named = meters
         self._meters = household.filled(meters, MAX_METERS, _SEED)
         self._files, self._name = files, name
+        self._setup = Setup(files, _SEED, board_speed=board_speed)
         self._say, self._is_quiet = say or (lambda text: None), say is None
         self._told: set[str] = set()  # The troubles that were shown
         self._judged = 0  # How many events that was after
@@ -78,7 +79,7 @@ class Runs:
         return self.events
 
     def check_program(self, names: Sequence[str], command: str) -> list[Event]:
-        scenarios, setup = self._equipped_for(names), Setup(self._files, _SEED)
+        scenarios, setup = self._equipped_for(names), self._setup
         with (
             process.started(command, process.PATIENCE_S) as child,
             recorded(self._meter, setup, self.events) as (simulator, record),
@@ -100,7 +101,7 @@ class Runs:
             if lacking := [each.name for each in scenarios if each.needs_p1 and not p1]:
                 self._say(f"Left out, for want of --p1: {', '.join(lacking)}")
             scenarios = [each for each in scenarios if each.name not in lacking]
-            scenarios = self._within_reach(scenarios, len(show_all(session.rig)), "meters")
+            scenarios = self._within_reach(scenarios, len(show_all(session.rig.console)), "meters")
             session.run(scenarios, self._bench("board", has_p1=bool(p1)), self._show_progress)
         return self.events
 
@@ -146,9 +147,8 @@ class Runs:
 
     @contextmanager
     def simulated(self, e_meter: Callable[..., EMeter]) -> Iterator[Session]:
-        setup = Setup(self._files, _SEED)
-        with recorded(self._meter, setup, self.events) as (simulator, record):
-            partner = EMeterPartner(simulator, self._meter, setup.start, _SEED, e_meter)
+        with recorded(self._meter, self._setup, self.events) as (simulator, record):
+            partner = EMeterPartner(simulator, self._meter, self._setup.start, _SEED, e_meter)
             yield self._session(partner, record)
 
     def _session(
@@ -170,7 +170,7 @@ class Runs:
         port_name = port.find(port_name)
         with ExitStack() as stack:
             board = stack.enter_context(closing(BoardRig(port_name, time, partner, self._say)))
-            shown, *others = all_shown = show_all(board)
+            shown, *others = all_shown = show_all(board.console)
             if shown.get("dialect", ESMR) != ESMR:
                 raise InputError(f"this is for dialect {ESMR}, and the board is {shown['dialect']}")
             if len(self._named) > len(all_shown):

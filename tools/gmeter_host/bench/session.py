@@ -7,12 +7,12 @@ from typing import Any
 
 from gmeter_host.errors import RunError, UnsupportedError
 from gmeter_host.files.events import Event
-from gmeter_host.files.scenario import Scenario, Step, for_meter
+from gmeter_host.files.scenario import Scenario, Step, for_meter, show_all
 from gmeter_host.partners.partner import Happening
 from gmeter_host.partners.program import Program
 
 from .player import Player
-from .rig import Rig, show_all
+from .rig import Rig
 
 
 class Session:
@@ -59,7 +59,7 @@ class Session:
 
     def _play(self, scenario: Scenario, *, lacks_p1: bool) -> None:
         self.note_all(self.rig.provide(scenario.meters))
-        self.before = shown = show_all(self.rig)
+        self.before = shown = show_all(self.rig.console)
         self.note_all(self.rig.run_until(self.rig.now_us))
         self._mark("scenario", name=scenario.name, description=scenario.description)
         if scenario.installs:
@@ -84,7 +84,7 @@ class Session:
         """End the faults, settings, held bits and drift that the scenario has left behind."""
         if self.before is None:
             return
-        for number, (before, after) in enumerate(zip(self.before, show_all(self.rig)), 1):
+        for number, (before, after) in enumerate(zip(self.before, show_all(self.rig.console)), 1):
             for line in _undoing(before, after):
                 self.rig.console(for_meter(number, line))
         self.before = None

@@ -7,13 +7,13 @@ from gmeter_host.errors import InputError, UnsupportedError
 from gmeter_host.files import trace
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
-from gmeter_host.files.scenario import Scenario, Step
+from gmeter_host.files.scenario import Scenario, Step, show_all
 from gmeter_host.partners.partner import Happening, VirtualPartner
 from gmeter_host.sim.simulator import PARTNER_LEVEL_DBM
 
 from .p1 import P1Reader
 from .player import Player
-from .rig import order_event, show_all
+from .rig import order_event
 
 _SLICE_US = 10_000_000  # How late a trigger can be whose event belongs to no frame
 _P1_AGAIN_US = 35_000_000  # P1 is read after each frame, and once more when this has passed.
@@ -91,7 +91,7 @@ class WatchedRig(SimulatedRig):
             while len(partner.meters) < meters and self._spares:
                 partner.add(self._spares.pop(0))
             self._simulator.set_meters(partner.meters)
-            yield trace.meters_event(self.now_us, show_all(self))
+            yield trace.meters_event(self.now_us, show_all(self.console))
             yield from self.take_events()
 
     def take(self, step: Step) -> Iterator[Event]:

@@ -17,7 +17,16 @@ from gmeter_host.partners.emeter import EMeter, orders
 from gmeter_host.partners.emeter.defects import DEFECTS
 from gmeter_host.report import verdicts as output
 
-from .common import PATH, e_meter_option, pcap_option, say, show_key_option, show_keys, trace_option
+from .common import (
+    PATH,
+    board_speed_option,
+    e_meter_option,
+    pcap_option,
+    say,
+    show_key_option,
+    show_keys,
+    trace_option,
+)
 
 
 @click.command()
@@ -26,6 +35,7 @@ from .common import PATH, e_meter_option, pcap_option, say, show_key_option, sho
 @click.option("--sim", is_flag=True, help="Judge the virtual E-meter, in the simulator.")
 @click.option("--defect", metavar="CHECK", help="With --sim: make the E-meter fail this check.")
 @e_meter_option
+@board_speed_option
 @click.option(
     "--signing-key",
     "key_path",
@@ -57,6 +67,7 @@ def check(
     sim: bool,
     defect: str | None,
     command: str | None,
+    board_speed: str | None,
     key_path: Path | None,
     meter_paths: tuple[Path, ...],
     p1_name: str | None,
@@ -102,6 +113,8 @@ def check(
         raise InputError("--defect goes with --sim alone: only the virtual E-meter can have one")
     if defect is not None and defect not in DEFECTS:
         raise InputError(f"--defect must be one of {', '.join(DEFECTS)}")
+    if board_speed and not sim:
+        raise InputError("--board-speed goes with --sim, or with --e-meter and no --port")
     if show_key and not sim:
         raise InputError("--show-key goes with --sim: only the head-end knows a real user key")
     outputs.check(trace=trace_path, pcap=pcap_path, report=report_path, junit=junit)
@@ -113,7 +126,7 @@ def check(
         events = trace.read(Path(names[0]))
         trace.convert(events, pcap_path)
     else:
-        runs = Runs(meters, trace.Files(trace_path, pcap_path), say, name)
+        runs = Runs(meters, trace.Files(trace_path, pcap_path), say, name, board_speed)
         p1 = P1Port(p1_name, p1_baud) if p1_name else None
         if command is not None and port_name:
             events = runs.check_unattended(names, port_name, p1, command, key_path)

@@ -21,6 +21,11 @@ pcap_option = click.option(
 e_meter_option = click.option(
     "--e-meter", "command", metavar="COMMAND", help="Your E-meter, as a program to start."
 )
+board_speed_option = click.option(
+    "--board-speed",
+    type=click.Choice(["esp32", "stm32f4"]),
+    help="Let Python and flash take as long as on that board.",
+)
 show_key_option = click.option(
     "--show-key", is_flag=True, help="Print the simulation's user keys on standard error."
 )

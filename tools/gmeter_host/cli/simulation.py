@@ -24,7 +24,16 @@ from gmeter_host.sim import link as link_protocol
 from gmeter_host.sim.setup import Setup
 from gmeter_host.sim.simulator import DEFAULT_START, RADIOS
 
-from .common import PATH, e_meter_option, pcap_option, say, show_key_option, show_keys, trace_option
+from .common import (
+    PATH,
+    board_speed_option,
+    e_meter_option,
+    pcap_option,
+    say,
+    show_key_option,
+    show_keys,
+    trace_option,
+)
 
 _RTL_WMBUS_RSSI = 100  # A good signal, in rtl_wmbus's own unsigned scale.
 
@@ -133,6 +142,7 @@ def new(file: Path, dialect: str, household: bool) -> None:
 @_seed
 @_start
 @_radio
+@board_speed_option
 @trace_option
 @pcap_option
 @show_key_option
@@ -152,6 +162,7 @@ def sim(
     seed: int,
     start: datetime,
     radio: str,
+    board_speed: str | None,
     trace_path: Path | None,
     pcap_path: Path | None,
     show_key: bool,
@@ -189,7 +200,7 @@ def sim(
         script = replace(script, hours=hours)
     outputs.check(trace=trace_path, pcap=pcap_path, report=report_path)
     _warn_of_cpython()
-    setup = Setup(trace.Files(trace_path, pcap_path), seed, start, radio)
+    setup = Setup(trace.Files(trace_path, pcap_path), seed, start, radio, board_speed=board_speed)
     with (
         _reporting(report_path, meters) as kept,
         simulation.started(meters, script, setup, command, iq_path, kept) as run,
@@ -212,6 +223,7 @@ def sim(
 @_seed
 @_start
 @_radio
+@board_speed_option
 @trace_option
 @pcap_option
 @_log
@@ -221,6 +233,7 @@ def link(
     seed: int,
     start: datetime,
     radio: str,
+    board_speed: str | None,
     trace_path: Path | None,
     pcap_path: Path | None,
     logs: bool,
@@ -240,7 +253,7 @@ def link(
     meters = household.load(files)
     outputs.check(trace=trace_path, pcap=pcap_path)
     _warn_of_cpython()
-    setup = Setup(trace.Files(trace_path, pcap_path), seed, start, radio, state)
+    setup = Setup(trace.Files(trace_path, pcap_path), seed, start, radio, state, board_speed)
     link_protocol.serve(meters, setup, _printer(logs))
 
 

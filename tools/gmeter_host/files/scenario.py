@@ -1,6 +1,7 @@
 """Scenario files: what is done to the meter and by the E-meter, when, and what must follow."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from pathlib import Path
@@ -157,6 +158,13 @@ def addressee(line: str) -> int:
 
 def for_meter(number: int, line: str) -> str:
     return line if number == 1 else f"@{number} {line}"
+
+
+def show_all(console: Callable[[str], dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return what that console's `show` says of each meter."""
+    first = console("show")
+    numbers = range(2, first.get("meters", 1) + 1)
+    return [first, *(console(for_meter(number, "show")) for number in numbers)]
 
 
 def shipped() -> list[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from gmeter_host.files import trace
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
+from gmeter_host.files.scenario import show_all
 
 from . import interpreter
 from .simulator import DEFAULT_START, PARTNER_LEVEL_DBM, Simulator, simulate
@@ -21,6 +22,7 @@ class Setup:
     start: datetime = DEFAULT_START
     radio: str = "ideal"
     state: Path | None = None
+    board_speed: str | None = None
 
 
 @contextmanager
@@ -41,12 +43,12 @@ def recorded(
         radio=setup.radio,
         state=setup.state,
         others=others,
+        board_speed=setup.board_speed,
         **world,
     ) as simulator:
-        shown = simulator.console("show")
-        first = trace.start_event(shown["equipment_id"], start, shown["settings"])
+        shown = show_all(simulator.console)
+        first = trace.start_event(shown[0]["equipment_id"], start, shown[0]["settings"])
         with trace.recording(setup.files, first, kept, PARTNER_LEVEL_DBM) as record:
             if others:
-                numbers = range(1, len(others) + 2)
-                record(trace.meters_event(0, [simulator.console(f"@{n} show") for n in numbers]))
+                record(trace.meters_event(0, shown))
             yield simulator, record

@@ -7,7 +7,7 @@ import subprocess
 from binascii import unhexlify
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -21,7 +21,7 @@ from gmeter_host.files.events import Event, time_of
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.mbus import utc
 
-from . import flashdir
+from . import flashdir, speeds
 from .interpreter import Interpreter
 from .world import uart
 from .world.air import Burst
@@ -269,6 +269,7 @@ def simulate(
     radio: str = "ideal",
     state: Path | None = None,
     others: Sequence[MeterFile] = (),
+    board_speed: str | None = None,
     **world: Any,
 ) -> Iterator[Simulator]:
     """Boot a meter, and `others` beside it. `world` holds more options for `gmeter_host.world`."""
@@ -279,9 +280,14 @@ def simulate(
     heap_kib = _HEAP_KIB * (4 if "file_system" in world else 1)
     code = f"import sys; sys.path.append({str(resources.WORLD_PATH)!r}); import world.server"
     command = interpreter.command(code + "; world.server.main()", heap_kib)
-    with flashdir.prepared(state) as flash:
+    firmware: AbstractContextManager[Path] = nullcontext(resources.FIRMWARE)
+    if board_speed:
+        world["speed"] = speeds.SPEEDS[board_speed]
+        if "firmware" not in world:
+            firmware = speeds.board_code(interpreter, meter.dialect)
+    with firmware as code_path, flashdir.prepared(state) as flash:
         options = {
-            "firmware": resources.FIRMWARE.as_posix(),
+            "firmware": code_path.as_posix(),
             "flash": flash.as_posix(),
             "seed": seed,
             "radio": radio,

@@ -37,6 +37,7 @@ class Board:
         self.time.set_rtc(options["rtc_s"])
         self.names: dict[str, Any] = {}  # Those of the firmware's main.py
         self.booted_us = 0
+        self.on_boot: Callable[[], None] = lambda: None
         self.circuit = self._power_up()
         self.modules: dict[str, Any] = {
             "time": self.time,
@@ -72,6 +73,7 @@ class Board:
         path = sys.path[:]
         sys.path.insert(0, self._options["firmware"])
         try:
+            self.on_boot()
             _run_file(self._options["firmware"] + "/main.py", self.names)
         finally:
             sys.path[:] = path

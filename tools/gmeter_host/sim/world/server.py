@@ -60,6 +60,11 @@ class Server:
         self._ahead = 0  # How many more mode C frames the host need not be waited for
         self.is_asleep = False  # Only then would a board take a console line.
         self._names: Json = {"server": self}
+        self._is_slow = "speed" in options
+        if self._is_slow:
+            from .slow import SlowBoard
+
+            self.board.on_boot = SlowBoard(self.keeper, self.board, options["speed"]).boot
         exec(options.get("prelude", ""), self._names)
 
     def serve(self) -> None:
@@ -97,7 +102,8 @@ class Server:
             self.is_asleep = True
             self.keeper.pause(min(self.keeper.now_us + duration_us, wake_us or NEVER_US))
             self.is_asleep = False
-            fill_gaps()
+            if not self._is_slow:  # It would be charged.
+                fill_gaps()
 
     def _on_stop(self, burst: Burst | None) -> None:
         if self._owes_boot_reply:
