@@ -109,7 +109,7 @@ def link_build(build: int, firmware: Path = resources.FIRMWARE) -> dict[str, Lin
 
 
 def _options(firmware: Path) -> list[str]:
-    return [_HOUSEHOLD, *_table(firmware), *drivers(firmware)]
+    return [_HOUSEHOLD, *drivers(firmware), *_table(firmware)]
 
 
 def _package(firmware: Path) -> dict[str, Path]:

@@ -44,6 +44,14 @@ class Rewriter(ast.NodeTransformer):
             node.value = self.paths.get(node.value, node.value)
         return self._from_flash(node)
 
+    def visit_Dict(self, node: ast.Dict) -> ast.AST:
+        """A table keeps only its lines whose classes are there."""
+        for at, value in reversed(list(enumerate(node.values))):
+            names = [each.value for each in ast.walk(value) if isinstance(each, ast.Constant)]
+            if any(self.paths.get(name) == "" for name in names if isinstance(name, str)):
+                del node.keys[at], node.values[at]
+        return self.generic_visit(node)
+
     def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:
         for part in node.values:
             if isinstance(part, ast.FormattedValue):
