@@ -49,10 +49,10 @@ _FIFO = const(0x3F)
 _SRES = const(0x30)  # Strobes
 _SCAL = const(0x33)
 _SRX = const(0x34)
-_STX = const(0x35)
-_SIDLE = const(0x36)
 _SFRX = const(0x3A)
 _SFTX = const(0x3B)
+_STX = b"\x35"  # These two go alone.
+_SIDLE = b"\x36"
 _VERSION = const(0xF1)  # Status registers, with their read and burst bits
 _RSSI = const(0xF4)
 _MARCSTATE = const(0xF5)
@@ -74,12 +74,10 @@ _SYNC_32_BITS = const(0x03)
 _LBT_BANDWIDTH = const(0x80)  # 203 kHz (§11.1)
 _RSSI_OFFSET_HALF_DB = const(148)  # DS table 31
 _RSSI_SETTLE_US = const(300)
-_DEVIATIONS = {"T": 0x50, "C": 0x46}  # 50.8 and 44.4 kHz
 # dBm and PATABLE at 868 MHz, with multilayer inductors (DS table 39)
-_POWERS = (
-    (-30, 0x03), (-20, 0x0F), (-15, 0x1E), (-10, 0x27), (0, 0x50), (5, 0x81), (7, 0xCB), (10, 0xC2),
-)  # fmt: skip
-_SETUP = bytes((
+_POWERS_DBM = (-30, -20, -15, -10, 0, 5, 7, 10)
+_POWERS = b"\x03\x0f\x1e\x27\x50\x81\xcb\xc2"
+_SETUP = bytes([  # A tuple would stay in the heap beside the bytes.
     _IOCFG2, 0x2E, _IOCFG0, 0x2E,  # The GDO pins are not used.
     _FIFOTHR, 0x47,  # Keep the ADC settings, as filters below 325 kHz ask.
     _SYNC1, 0x76, _SYNC0, 0x96,
@@ -91,7 +89,7 @@ _SETUP = bytes((
     _FREND1, 0xB6,
     _FSCAL3, 0xEA, _FSCAL2, 0x2A, _FSCAL0, 0x1F,
     _TEST2, 0x81, _TEST1, 0x35, _TEST0, 0x09,
-))  # fmt: skip
+])  # fmt: skip
 
 
 def _bandwidth_bits(width_hz: int) -> int:
@@ -107,28 +105,17 @@ def _run_of(first: int, values: bytes | bytearray) -> bytes:
     return bytes([byte for offset, value in enumerate(values) for byte in (first + offset, value)])
 
 
-def _twice(status_register: int) -> bytes:
-    """A status register can read wrong just as it changes (DS 10.3), but not twice running."""
-    return bytes((status_register, 0, status_register, 0))
-
-
 class Driver(FifoChip):
     name = "CC1101"
+    _start_tx = _STX
 
     def __init__(self, spi: "SPI", pins: "Json", settings: "Json") -> None:
         super().__init__(spi, pins, settings)
         self._preamble_quality = min(2 * settings.get("preamble_detect_bytes", 0), 7)
-        self._standby = bytes((_SIDLE,))
-        self._start_tx = bytes((_STX,))
         self._read_block = bytes((_READ | _BURST | _FIFO,)) + bytes(READ_LEN)
         self._block = bytearray(1 + READ_LEN)
-        self._read_state = _twice(_MARCSTATE)
-        self._read_packet_status = _twice(_PKTSTATUS)
-        self._read_tx_count = _twice(_TXBYTES)
-        self._read_rx_count = _twice(_RXBYTES)
-        self._read_rssi = _twice(_RSSI)
+        self._question = bytearray(4)
         self._reply = bytearray(4)
-        self._uplink = b""
 
     def reset(self) -> None:
         self._cs(0)  # DS 19.1.2. Waiting out the crystal's start spares us reading MISO as a pin.
@@ -139,12 +126,13 @@ class Driver(FifoChip):
         self._spi.write(bytes((_SRES,)))
         time.sleep_ms(2)
         self._cs(1)
-        version = self._transfer(_twice(_VERSION), self._reply)[3]
+        version = self._twice(_VERSION)[3]
         if version in (0x00, 0xFF):  # Clones report versions of their own.
             raise self._missing(f"version {version:02X}h", "SCK, MISO, MOSI, CSN")
-        power = min(_POWERS, key=lambda entry: abs(entry[0] - self._power_dbm))[1]
+        misses_db = [abs(dbm - self._power_dbm) for dbm in _POWERS_DBM]
+        power = _POWERS[misses_db.index(min(misses_db))]
         self._write(_SETUP + bytes((_PKTCTRL1, self._preamble_quality << 5, _PATABLE, power)))
-        if self._transfer(_twice(_READ | _SYNC0), self._reply)[3] != 0x96:
+        if self._twice(_READ | _SYNC0)[3] != 0x96:
             raise self._missing("it does not keep what is written", "SCK, MISO, MOSI, CSN")
         self._uplink = self._calibrated(UPLINK_HZ) + bytes((_MDMCFG3, 0xF8))  # 99,976 chips/s
         receiver = (
@@ -154,7 +142,7 @@ class Driver(FifoChip):
         self._start_rx = (self._calibrated(DOWNLINK_HZ) + bytes(receiver),)
 
     def standby(self) -> None:
-        self._write(self._standby)
+        self._write(_SIDLE)
 
     def sense(self) -> None:
         # RSSI freezes once a sync word is found, so ask for one that does not occur (DS 17.3).
@@ -165,7 +153,7 @@ class Driver(FifoChip):
         time.sleep_us(_RSSI_SETTLE_US)
 
     def level_half_dbm(self) -> int:
-        reply = self._transfer(self._read_rssi, self._reply)
+        reply = self._twice(_RSSI)
         return max(reply[1] ^ 0x80, reply[3] ^ 0x80) - 0x80 - _RSSI_OFFSET_HALF_DB
 
     def load(self, burst: bytearray, mode: str) -> None:
@@ -176,8 +164,9 @@ class Driver(FifoChip):
         if len(burst) > 255:  # The length counts modulo 256, once it is fixed again (DS 15.2.2).
             length_mode = _INFINITE_LENGTH
             self._refills[-1] = bytes((_PKTCTRL0, _FIXED_LENGTH)) + self._refills[-1]
+        deviation = 0x46 if mode == "C" else 0x50  # 44.4 or 50.8 kHz
         modem = (
-            _MDMCFG4, _LBT_BANDWIDTH | 0x0B, _MDMCFG2, _NO_SYNC, _DEVIATN, _DEVIATIONS[mode],
+            _MDMCFG4, _LBT_BANDWIDTH | 0x0B, _MDMCFG2, _NO_SYNC, _DEVIATN, deviation,
             _PKTLEN, len(burst) & 0xFF, _PKTCTRL0, length_mode, _SFTX,
         )  # fmt: skip
         self.standby()
@@ -195,30 +184,35 @@ class Driver(FifoChip):
             raise self._stuck("locking to 868 MHz")
         return tune + _run_of(_FSCAL3, result)
 
+    def _twice(self, register: int) -> bytearray:
+        """A status register can read wrong just as it changes (DS 10.3), but not twice running."""
+        self._question[0] = self._question[2] = register
+        return self._transfer(self._question, self._reply)
+
     def _is_in(self, state: int) -> bool:
-        reply = self._transfer(self._read_state, self._reply)
+        reply = self._twice(_MARCSTATE)
         return reply[1] == reply[3] == state
 
-    def _counts(self, command: bytes) -> bytearray:
-        reply = self._transfer(command, self._reply)
+    def _counts(self, register: int) -> bytearray:
+        reply = self._twice(register)
         if reply[1] & reply[3] & _FIFO_FAULT:
             raise self._too_slow()
         return reply
 
     def _has_room(self) -> bool:
-        reply = self._counts(self._read_tx_count)
+        reply = self._counts(_TXBYTES)
         return max(reply[1], reply[3]) < REFILL_LEN
 
     def _has_sent(self) -> bool:
-        reply = self._counts(self._read_tx_count)
+        reply = self._counts(_TXBYTES)
         return not ((reply[0] | reply[2]) & _STATUS_NOT_IDLE or reply[1] or reply[3])
 
-    def _has_sync(self) -> bool:
-        reply = self._transfer(self._read_packet_status, self._reply)
-        return bool(reply[1] & reply[3] & _SYNC_SEEN)
+    def _has_sync(self) -> int:
+        reply = self._twice(_PKTSTATUS)
+        return reply[1] & reply[3] & _SYNC_SEEN
 
     def _has_block(self) -> bool:
-        reply = self._counts(self._read_rx_count)
+        reply = self._counts(_RXBYTES)
         return min(reply[1], reply[3]) > READ_LEN  # Emptying the FIFO duplicates a byte (DS 20).
 
     def _check_receiving(self) -> None:

@@ -27,6 +27,7 @@ READ_LEN = const(16)
 _RX_HEADER_US = const(1_465)  # 15 preamble pairs and the sync word
 _WINDOW_US = const(10_000 + _RX_HEADER_US + 100)
 _PATIENCE_US = const(20_000)  # On top of what any step should take
+_MAX_POLLS = const(200)
 _MAX_RX_LEN = const(580 + READ_LEN)  # L = 255 with its CRCs, in Manchester code
 
 
@@ -54,7 +55,9 @@ class Chip:
 
         def standby(self) -> None: ...
         def level_half_dbm(self) -> int: ...
-        def _transmit(self, started: int) -> None: ...
+        def _transmit(self) -> int:
+            """Set the burst going, and return the earliest moment at which it can have begun."""
+
         def _has_sent(self) -> int: ...
         def _has_sync(self) -> int: ...
         def _has_block(self) -> int: ...
@@ -76,16 +79,16 @@ class Chip:
 
     def _send(self) -> int:
         """Return once the burst has ended, with the last moment at which it had not."""
-        now = time.ticks_us()
-        not_yet = earliest_end = time.ticks_add(now, self._tx_us)
-        self._transmit(now)
-        now = time.ticks_us()
-        left_us = time.ticks_diff(earliest_end, now)
+        now = not_yet = time.ticks_add(self._transmit(), self._tx_us)
+        left_us = time.ticks_diff(now, time.ticks_us())
+        polls = _MAX_POLLS  # Counting is quicker than comparing times.
         time.sleep_us(max(left_us, 0))
-        now = time.ticks_us()
         while not self._has_sent():
+            polls -= 1
+            if not polls:
+                raise self._stuck("transmitting")
             not_yet = now
-            now = self._keep_to(earliest_end, "transmitting")
+            now = time.ticks_us()
         return not_yet
 
     def _finds_sync(self, now: int) -> bool:
@@ -125,16 +128,9 @@ class Chip:
         self.uncertainty_us += half_us
         return time.ticks_add(not_yet, half_us)
 
-    def _keep_to(self, due: int, doing: str) -> int:
-        now = time.ticks_us()
-        if time.ticks_diff(now, due) > _PATIENCE_US:
+    def _keep_to(self, due: int, doing: str) -> None:
+        if time.ticks_diff(time.ticks_us(), due) > _PATIENCE_US:
             raise self._stuck(doing)
-        return now
-
-    def _wait_for(self, condition: "Callable[[], object]", doing: str) -> None:
-        asked = time.ticks_us()
-        while not condition():
-            self._keep_to(asked, doing)
 
     def _stuck(self, doing: str) -> RadioError:
         return RadioError(
@@ -153,10 +149,12 @@ class Chip:
         )
 
     def _write_all(self, commands: tuple[bytes, ...]) -> None:
-        for command in commands:
-            self._write(command)
+        for command in commands:  # A call of `_write` would add 30 us to each on an ESP32.
+            self._select(0)
+            self._spi.write(command)
+            self._cs(1)
 
-    def _write(self, command: bytes) -> None:
+    def _write(self, command: bytes | bytearray) -> None:
         self._select(0)
         self._spi.write(command)
         self._cs(1)
