@@ -29,7 +29,12 @@ class Hardware:
         self.entropy = Entropy()
         self.button = Button(*board.BUTTON) if board.BUTTON else None
         self._led = Led(*board.LED) if board.LED else None
-        self.terminal = Terminal()
+        if hasattr(machine, "USBDevice"):
+            from .usb import UsbTerminal
+
+            self.terminal: Terminal = UsbTerminal()
+        else:
+            self.terminal = Terminal()
         self.log = Log(self.uptime.now_us, self.terminal.write)
         if self.button:
             self.terminal.register(self.button)
