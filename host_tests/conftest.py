@@ -16,9 +16,13 @@ from helpers.oms_lab import EXAMPLE_TIME, OmsLab
 from helpers.running import METER_TOML
 
 # The radio, and when the E-meter answers: both ends of what EN 13757-4 allows. On a chip the
-# firmware is linked and compiled, as a board gets it.
+# firmware is linked and compiled, as a board gets it. Each chip's other end is left to the soak.
+USUAL_DELAY_US = {"sx1276": 2000, "sx1262": 2000, "cc1101": 3000}
 SETUPS = [("ideal", 2500)] + [
-    pytest.param((radio, delay_us), marks=pytest.mark.slow)
+    pytest.param(
+        (radio, delay_us),
+        marks=pytest.mark.slow if delay_us == USUAL_DELAY_US[radio] else pytest.mark.soak,
+    )
     for radio in RADIOS[1:]
     for delay_us in (2000, 3000)
 ]

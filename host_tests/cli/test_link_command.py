@@ -35,7 +35,7 @@ def link(meter_path, requests, *options):
     return replies
 
 
-@pytest.mark.parametrize("radio", ["ideal", "sx1276", "cc1101"])
+@pytest.mark.parametrize("radio", ["ideal", "sx1276", "sx1262", "cc1101"])
 def test_the_vectors_install_the_meter(meter_path, radio):
     requests = [RUN, send("CNF_IR"), RUN, RUN, send("set user key, KCC 1"), RUN, console("show")]
     request, sent, _, _, _, answer, shown = link(meter_path, requests, "--radio", radio)

@@ -57,7 +57,9 @@ def test_a_micropython_that_does_not_exist_is_an_error():
     assert_refused(gmeter("sim", MICROPYTHON="/no/such/micropython"), "MICROPYTHON")
 
 
-@pytest.mark.parametrize("radio", ["ideal", "sx1276", "cc1101"])
+@pytest.mark.parametrize(
+    "radio", ["ideal", "sx1276", "cc1101", pytest.param("sx1262", marks=pytest.mark.soak)]
+)
 def test_same_seed_gives_the_same_trace(tmp_path, radio):
     def trace(seed):
         gmeter("sim", "--hours", 2, "--seed", seed, "--radio", radio, "--trace", tmp_path / "trace")

@@ -8,13 +8,24 @@ from gmeter_host.errors import InputError
 from gmeter_host.files import boards
 from gmeter_host.partners.emeter import Kind
 from helpers.lab import MINUTE
+from helpers.radios import CHIP, shielded
 from helpers.running import gmeter
+from round_trips import round_trip
 
 LORA32 = {"sck": 5, "miso": 19, "mosi": 27, "cs": 18}
+HELTEC_S3 = {"sck": 9, "miso": 11, "mosi": 10, "cs": 8, "reset": 12, "busy": 13, "vext": 36}
+HELTEC_V4 = HELTEC_S3 | {"amplifier_power": 7, "amplifier_enable": 2}
+AMPLIFIER_TX = {"gc1109": 46, "kct8103l": 5}
+T3_S3 = {"sck": 5, "miso": 3, "mosi": 6, "cs": 7, "reset": 8, "busy": 34}
+XIAO = {"sck": 7, "miso": 8, "mosi": 9, "cs": 41, "reset": 42, "busy": 40, "rx_enable": 38}
 # The chip, its wiring, and the button's and the LED's pin and active level
 BOARDS = {
     "lilygo-t3": ("sx1276", LORA32 | {"reset": 23}, (0, 0), (25, 1)),
     "heltec-lora32-v2": ("sx1276", LORA32 | {"reset": 14}, (0, 0), (25, 1)),
+    "heltec-lora32-v3": ("sx1262", HELTEC_S3, (0, 0), (35, 1)),
+    "heltec-lora32-v4": ("sx1262", HELTEC_V4, (0, 0), (35, 1)),
+    "lilygo-t3-s3": ("sx1262", T3_S3, (0, 0), (37, 1)),
+    "xiao-s3-sx1262": ("sx1262", XIAO, (21, 0), (48, 1)),
     "esp32-cc1101": ("cc1101", {"sck": 18, "miso": 19, "mosi": 23, "cs": 5}, (0, 0), (2, 1)),
     "pybd-sx1276": ("sx1276", {"spi": 1, "cs": "X5", "reset": "X4"}, ("USR", 0), ("LED_GREEN", 0)),
     "nucleo-h743zi-sx1276": (
@@ -27,9 +38,13 @@ BOARDS = {
 }
 
 
-def boot_board(boot, name):
+def boot_board(boot, name, meter=None, amplifier="gc1109"):
     radio, wiring, _, _ = BOARDS[name]
-    return boot(radio=radio, wiring=wiring, board_file=str(boards.load(name).path))
+    options = {"wiring": wiring, "board_file": str(boards.load(name).path)}
+    if "amplifier_power" in wiring:
+        options["wiring"] = wiring | {"amplifier_tx": AMPLIFIER_TX[amplifier]}
+        options["chip"] = {"amplifier": amplifier}
+    return boot(meter, radio=radio, **options)
 
 
 def pin(lab, name, level=""):
@@ -53,6 +68,23 @@ def test_board_boots_and_its_button_led_and_radio_work(boot, name):
     assert lab.ask(lab.confirmation()).kind is Kind.RESPONSE
     assert len(lab.watch(11 * MINUTE, Kind.FIVE_MINUTE)) == 2
     assert (len(lab.logged("boot")), lab.logged("error")) == (1, [])
+    assert lab.simulator.execute(f"result = {CHIP}.faults") == []
+
+
+@pytest.mark.parametrize("amplifier", AMPLIFIER_TX)
+def test_a_heltec_v4_s_levels_are_those_at_its_antenna_socket(boot, amplifier):
+    lab = boot_board(boot, "heltec-lora32-v4", shielded(power_dbm=7), amplifier).install()
+
+    def push(busy_dbm):
+        lab.watch(1)
+        lab.simulator.busy(50_000, busy_dbm)
+        lab.console("send push")
+        asked_us, frame = lab.simulator.now_us, lab.simulator.run(20 * 10**6)
+        return frame.burst.level_dbm, frame.start_us > asked_us + 50_000
+
+    assert [push(-87), push(-84)] == [(7, False), (7, True)]
+    assert round_trip(lab.simulator, 20)[-1]["rssi_dbm"] == -70
+    assert lab.simulator.execute(f"result = {CHIP}.faults") == []
 
 
 @pytest.mark.parametrize(
@@ -104,7 +136,12 @@ def test_the_smallest_flash_holds_the_firmware():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"cc1101"', '"rfm69"', 'RADIO must be "sx1276" or "cc1101"'),
+        ('"cc1101"', '"rfm69"', 'RADIO must be "sx1276" or "sx1262" or "cc1101"'),
+        (
+            '"cc1101"\nSPI = 2\nSPI_PINS = {"sck": 18, "miso": 19, "mosi": 23}\nRADIO_PINS = {',
+            '"sx1262"\nSPI = 2\nRADIO_PINS = {"reset": 1, "busy": 2, "amplifier": 3, ',
+            '"amplifier": PIN, "gc1109_tx": PIN, "kct8103l_tx": PIN}',
+        ),
         ('"cc1101"', '"sx1276"', 'RADIO_PINS must be {"cs": PIN, "reset": PIN}'),
         ("LED = (2, 1)", "LED = 2", "LED must be None, or a pin and its active level"),
         ("SPI = 2", "SPI = 1 + 1", "line 8 must be NAME = a constant"),

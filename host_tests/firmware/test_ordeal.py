@@ -13,7 +13,9 @@ def test_no_mix_of_troubles_reuses_a_counter_obeys_a_forger_or_loses_a_frame(boo
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize(("radio", "runs"), [("ideal", 120), ("sx1276", 15), ("cc1101", 15)])
+@pytest.mark.parametrize(
+    ("radio", "runs"), [("ideal", 120), ("sx1276", 15), ("sx1262", 15), ("cc1101", 15)]
+)
 def test_nor_does_any_of_many_more(boot, compiled, radio, runs):
     for seed in range(100, 100 + runs):
         print(f"seed {seed}")

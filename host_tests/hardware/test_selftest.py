@@ -24,6 +24,15 @@ def spellings(key):
 
 
 @pytest.mark.slow
+def test_selftest_sends_no_more_than_an_sx1262_can(plug_in):
+    board = plug_in("sx1262")
+    done = board.run("selftest", "--board", board.file)
+
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "pass  Radio (SX1262)" in done.stdout
+    assert "pass  Turnaround" in done.stdout
+
+
 def test_selftest_passes_on_a_meter_and_restarts_it(plug_in, tmp_path):
     board = plug_in("cc1101", is_meter=True)
     done = board.run("selftest", "--bug-report", tmp_path / "report.txt")

@@ -45,7 +45,9 @@ def test_four_updates_at_once_keep_every_slot_and_window_and_share_the_airtime(h
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("radio", ["sx1276", pytest.param("cc1101", marks=pytest.mark.soak)])
+@pytest.mark.parametrize(
+    "radio", ["sx1276", "sx1262", pytest.param("cc1101", marks=pytest.mark.soak)]
+)
 def test_four_updates_at_once_on_a_chip_with_the_code_that_a_board_gets(house, compiled, radio):
     house = house(radio=radio, firmware=str(compiled)).install()
     update_all(house, 1_500)

@@ -81,7 +81,7 @@ def _turnaround_us(simulator: Simulator) -> int:
     """The worst of many frame lengths, from the last chip until the receiver is ready."""
     simulator.execute(_NOTE_READY_TIMES)
     worst_us = 0
-    for l_field in range(9, 256, 13):
+    for l_field in range(9, 151, 7):  # As far as every radio can send
         simulator.console(f"fault raw {round_trips.frame_of(l_field).hex()}")
         frame = simulator.run(1_000_000)
         simulator.run(20_000)
@@ -99,7 +99,10 @@ def drivers() -> None:
     for radio in RADIOS[1:]:
         with simulate(_METER, _MICROPYTHON, seed=1, radio=radio, spi_call_us=250) as simulator:
             figure = f"{_turnaround_us(simulator)} us at 250 us a transaction"
+            simulator.console("send push")
+            frame = simulator.run(1_000_000)
         _report(f"Turnaround, {radio}", figure, "2000 us")
+        _report(f"On the air after the last chip, {radio}", f"{frame and frame.burst.tail_us} us")
         cost_us = 225
         while _copes(radio, cost_us + 25):
             cost_us += 25

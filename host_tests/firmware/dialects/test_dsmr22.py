@@ -345,6 +345,10 @@ def test_it_finds_its_place_again_after_any_noise(bus):
     [
         ("lilygo-t3", {"tx": 4, "rx": 34}),
         ("heltec-lora32-v2", {"tx": 17, "rx": 23}),
+        ("heltec-lora32-v3", {"tx": 47, "rx": 48}),
+        ("heltec-lora32-v4", {"tx": 47, "rx": 48}),
+        ("lilygo-t3-s3", {"tx": 41, "rx": 42}),
+        ("xiao-s3-sx1262", {"tx": 1, "rx": 2}),
         ("esp32-cc1101", {"tx": 25, "rx": 26}),
         ("pybd-sx1276", {"uart": 4}),
         ("nucleo-h743zi-sx1276", {"uart": 2}),

@@ -17,7 +17,7 @@ P1_KEY = bytes.fromhex("0102030405060708090a0b0c0d0e0f11")
 N2 = {"access": 0x75, "counter": 2739, "bidirectional": False}
 
 
-@pytest.fixture(params=["cpython", "ideal", "sx1276", "cc1101"])
+@pytest.fixture(params=["cpython", "ideal", "sx1276", "sx1262", "cc1101"])
 def anywhere(request):
     """Without cryptolib, from source, and as a board gets it on each chip."""
     if request.param == "cpython":

@@ -1,73 +1,29 @@
-"""The two drivers on their chip models. The behaviour tests run on them too."""
-
-import shutil
+"""The drivers on their chip models. The behaviour tests run on them too."""
 
 import pytest
 
-from gmeter_host import mbus, resources
+from gmeter_host import mbus
 from gmeter_host.partners.emeter import Kind
+from gmeter_host.sim.simulator import RADIOS
 from gmeter_host.sim.world.air import Burst
-from helpers.lab import MINUTE, START, meter_file
+from gmeter_host.sim.world.pins import WIRING
+from helpers.lab import MINUTE, START
+from helpers.radios import CHIP, changed_firmware, shielded
 from round_trips import frame_of, round_trip, survives
 
-CHIP = "server.board.circuit.chip"
-LOCK_HEAP_IN_EXCHANGE = """
-import micropython
-from world.pins import Pin, Spi
-radio, time, locked = server.board.names["loop"]._device.port._radio, server.board.time, [False, 0]
 
-def outside(function):  # The world may allocate.
-    def call(a=locked, b=locked, c=locked):
-        was_locked = locked[0]
-        if was_locked:
-            locked[0] = micropython.heap_unlock()
-        result = function(*[each for each in (a, b, c) if each is not locked])
-        if was_locked:
-            locked[0] = True
-            micropython.heap_lock()
-        return result
-    return call
-
-def exchange(listen, exchange=radio.exchange):
-    locked[0], locked[1] = True, locked[1] + 1
-    micropython.heap_lock()
-    try:
-        exchange(listen)
-    finally:
-        locked[0] = micropython.heap_unlock()
-
-radio.exchange = exchange
-clock = "sleep_us ticks_us ticks_add ticks_diff"
-for owner, names in ((Spi, "write write_readinto"), (Pin, "__call__"), (time, clock)):
-    for name in names.split():
-        setattr(owner, name, outside(getattr(owner, name)))
-"""
-
-
-@pytest.fixture(params=["sx1276", "cc1101"])
+@pytest.fixture(params=RADIOS[1:])
 def radio(request):
     return request.param
 
 
-def shielded(**settings):
-    return meter_file(radio={"shielded": True, **settings})
-
-
-def changed_firmware(directory, file, old, new):
-    shutil.copytree(resources.FIRMWARE, directory / "firmware")
-    path = directory / "firmware/gmeter/radio" / file
-    assert path.read_text().count(old) == 1
-    path.write_text(path.read_text().replace(old, new))
-    return str(directory / "firmware")
-
-
 @pytest.mark.slow
-def test_every_frame_length_goes_both_ways(boot, radio):
+def test_every_frame_length_is_heard_and_is_sent_or_refused(boot, radio):
     lab = boot(shielded(), radio=radio, start=START.replace(minute=20))
     for l_field in range(9, 256):
-        frame = frame_of(l_field)
-        assert round_trip(lab.simulator, frame, 2000 + 1000 * (l_field % 2)) == (frame, frame)
+        assert round_trip(lab.simulator, l_field, 2000 + 1000 * (l_field % 2)), l_field
 
+    assert len(lab.logged("skipped")) == (255 - 150 if radio == "sx1262" else 0)
     assert lab.simulator.execute(f"result = {CHIP}.faults") == []
 
 
@@ -81,13 +37,30 @@ def test_longest_mode_c_frames_go_out(boot, radio):
         assert (sent.mode, sent.data) == ("C", frame)
 
 
+def test_the_shortest_raw_frames_go_out(boot, radio):
+    lab = boot(radio=radio)
+    for frame, chips in (("00", "555555 55543d 596a"), ("c 00", "555555 550f550f 402a")):
+        lab.console(f"fault raw {frame}")
+
+        assert lab.simulator.run(100_000).burst.chips == bytes.fromhex(chips)
+    assert lab.simulator.execute(f"result = {CHIP}.faults") == []
+
+
+@pytest.mark.parametrize("kind", ["hourly", "five-minute"])
+def test_the_transmitter_is_off_one_ramp_after_the_last_chip(boot, radio, kind):
+    lab = boot(radio=radio, spi_call_us=250)
+    lab.console(f"send {kind}")
+
+    assert lab.simulator.run(200_000).burst.tail_us <= 40
+
+
 def test_drivers_survive_250_us_a_transaction(boot, radio):
     assert survives(boot(radio=radio, spi_call_us=250).simulator)
 
 
 def test_a_bus_that_is_far_too_slow_is_reported(boot, radio):
     lab = boot(radio=radio, spi_call_us=2000)
-    round_trip(lab.simulator, frame_of(255))
+    round_trip(lab.simulator, 255)
 
     assert "not served in time" in lab.logged("error")[0]["error"]
 
@@ -159,38 +132,12 @@ def test_reception_ends_promptly_on_a_frame_that_is_cut_off(boot, radio):
 def test_reply_delay_is_measured_within_its_stated_uncertainty(boot, radio):
     simulator = boot(radio=radio).simulator
     for delay_us in range(2000, 3001, 125):
-        round_trip(simulator, frame_of(20), delay_us)
-        tx, rx = simulator.take_own_log()
+        tx, rx = round_trip(simulator, 20, delay_us)
 
         assert abs(rx["start_us"] - tx["end_us"] - delay_us) <= rx["uncertainty_us"] < 400
 
 
-def test_nothing_is_allocated_from_the_first_chip_to_the_end_of_the_window(
-    boot, micropython, radio
-):
-    lab = boot(radio=radio)
-    lab.simulator.execute(LOCK_HEAP_IN_EXCHANGE)
-    lab.install()
-
-    assert survives(lab.simulator)
-    assert lab.watch(11 * MINUTE)
-    assert lab.simulator.execute("result = locked[1]") == len(lab.seen) + 4
-
-
-def test_the_heap_lock_does_catch_an_allocation(boot, micropython, tmp_path):
-    firmware = changed_firmware(tmp_path, "chip.py", "= block[index]", "= block[1:][index]")
-    lab = boot(radio="sx1276", firmware=firmware)
-    lab.simulator.execute(LOCK_HEAP_IN_EXCHANGE)
-
-    with pytest.raises(Exception, match="heap is locked"):
-        lab.install()
-
-
-LATE_REFILL = (
-    "fifo.py",
-    "self._write(self._refills",
-    "time.sleep_ms(3); self._write(self._refills",
-)
+LATE_REFILL = ("fifo.py", "self._write(self._ref", "time.sleep_ms(3); self._write(self._ref")
 LATE_READ = ("chip.py", "+= READ_LEN", "+= READ_LEN; time.sleep_ms(6)")
 
 
@@ -202,6 +149,9 @@ LATE_READ = ("chip.py", "+= READ_LEN", "+= READ_LEN; time.sleep_ms(6)")
         pytest.param("sx1276", *LATE_READ, id="sx-overrun"),
         pytest.param("cc1101", *LATE_READ, id="cc-overrun"),
         pytest.param("sx1276", "fifo.py", "const(63)", "const(64)", id="fifo-level-after-full"),
+        pytest.param("sx1262", "sx1262.py", "self._write(self._set_end)", "pass", id="end"),
+        pytest.param("sx1262", "sx1262.py", "FALLBACK, 0x30", "FALLBACK, 0x20", id="tcxo-delay"),
+        pytest.param("sx1262", "sx1262.py", "while self._busy()", "while False", id="busy"),
         pytest.param("cc1101", "cc1101.py", "> READ_LEN", ">= READ_LEN", id="duplicated-byte"),
         pytest.param("cc1101", "cc1101.py", "len(burst) % 256 == 0", "False", id="pktlen-0"),
         pytest.param("cc1101", "cc1101.py", " + _run_of(_FSCAL3, result)", "", id="no-lock"),
@@ -211,6 +161,18 @@ def test_the_models_punish_a_drivers_mistake(boot, tmp_path, radio, file, old, n
     firmware = changed_firmware(tmp_path, file, old, new)
 
     assert not survives(boot(radio=radio, firmware=firmware).simulator)
+
+
+def test_an_sx1276_that_restarts_within_a_frame_is_set_up_again(boot):
+    lab = boot(radio="sx1276")
+    lab.console(f"fault raw {frame_of(20).hex()}")  # It needs no refill, which would notice too.
+    while not lab.simulator.execute(f"result = bool({CHIP}._sender)"):
+        lab.simulator.run(500)
+    lab.simulator.execute(f"{CHIP}._halt(); {CHIP}._reset()")
+    assert lab.simulator.run(200_000).fault
+    lab.watch(1)
+
+    assert "got stuck transmitting" in lab.logged("error")[0]["error"]
 
 
 def test_the_model_punishes_the_unconnected_rfo_pin(boot):
@@ -239,9 +201,7 @@ def test_the_model_punishes_a_frozen_rssi(boot, tmp_path):
     assert not notices_interference_after_a_sync_word(firmware=firmware)
 
 
-@pytest.mark.parametrize(
-    "wiring", [{"spi": 2, "cs": 1, "reset": 2}, {"spi": 1, "cs": 9, "reset": 2}], ids=["bus", "cs"]
-)
+@pytest.mark.parametrize("wiring", [WIRING | {"spi": 2}, WIRING | {"cs": 9}], ids=["bus", "cs"])
 def test_a_missing_or_miswired_chip_is_named_and_the_meter_goes_on(boot, radio, wiring):
     lab = boot(radio=radio, wiring=wiring)
 

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from gmeter_host import mbus
+from gmeter_host.sim.simulator import RADIOS
 from helpers.running import assert_refused, gmeter, json_lines
 
 pytestmark = pytest.mark.slow
@@ -37,7 +38,7 @@ def receive(path, decoder):
     return json_lines(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
 
 
-@pytest.mark.parametrize("radio", ["sx1276", "cc1101"])
+@pytest.mark.parametrize("radio", RADIOS[1:])
 def test_rtl_433_receives_every_kind_of_frame_byte_for_byte(tmp_path, radio):
     (tmp_path / "s.toml").write_text(SCENARIO)
     options = ["--radio", radio, "--iq", "iq", "--trace", "trace"]

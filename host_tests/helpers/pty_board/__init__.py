@@ -36,8 +36,9 @@ WATCHDOG = {watchdog}
 
 
 def write_board_file(path, radio="sx1276", watchdog=True):
-    pins = {"cs": 1, "reset": 2} if radio == "sx1276" else {"cs": 1}
-    path.write_text(BOARD_FILE.format(radio=radio, pins=pins, watchdog=watchdog))
+    pins = {"cs": 1} | {"sx1276": {"reset": 2}, "sx1262": {"reset": 2, "busy": 3}}.get(radio, {})
+    tcxo = 'RADIO_SETTINGS = {"tcxo_volts": 1.8}\n' if radio == "sx1262" else ""
+    path.write_text(BOARD_FILE.format(radio=radio, pins=pins, watchdog=watchdog) + tcxo)
     return path
 
 

@@ -16,7 +16,9 @@ ARCHITECTURES = (
     *("x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
     *("xtensa", "xtensawin", "rv32imc"),
 )
-_PINS = {"sx1276": ("cs", "reset"), "cc1101": ("cs",)}
+_PINS = {"sx1276": ("cs", "reset"), "sx1262": ("cs", "reset", "busy"), "cc1101": ("cs",)}
+# What an SX1262 may have between itself and the antenna
+_FRONT_ENDS = (("rx_enable",), ("amplifier", "gc1109_tx", "kct8103l_tx"))
 _NAMES = (
     *("MICROPYTHON", "ARCH", "CPU_HZ", "RADIO", "SPI", "SPI_PINS", "RADIO_PINS", "RADIO_SETTINGS"),
     *("POWER_PINS", "BUTTON", "LED", "WATCHDOG", "UART", "UART_PINS"),
@@ -37,7 +39,9 @@ class Board:
 
 
 def shipped() -> list[Board]:
-    return [_read(path) for path in sorted(resources.BOARDS.glob("*.py"))]
+    return [
+        _read(path) for path in sorted(resources.BOARDS.glob("*.py"), key=lambda path: path.stem)
+    ]
 
 
 def load(name: str) -> Board:
@@ -58,7 +62,7 @@ def parse(source: str, path: Path) -> Board:
     table.allow_only(_NAMES)
     radio = table.text("RADIO", "|".join(_PINS), " or ".join(f'"{name}"' for name in _PINS))
     table.integer("SPI", 0, 6)
-    _check_pins(table, "RADIO_PINS", _PINS[radio])
+    _check_pins(table, "RADIO_PINS", _PINS[radio] + _front_end(radio, table.get("RADIO_PINS")))
     if "SPI_PINS" in table:
         _check_pins(table, "SPI_PINS", ("sck", "miso", "mosi"))
     if "CPU_HZ" in table:
@@ -109,6 +113,13 @@ def _constants(source: str, path: Path) -> tuple[str, Table]:
         except (ValueError, TypeError):
             raise InputError(f"{path}: line {statement.lineno} must be NAME = a constant") from None
     return (title or path.stem).splitlines()[0].rstrip("."), Table(values, f"{path}: ")
+
+
+def _front_end(radio: str, pins: object) -> tuple[str, ...]:
+    """Return all pins of the one that the file names any of."""
+    if radio != "sx1262" or not isinstance(pins, dict):
+        return ()
+    return next((names for names in _FRONT_ENDS if set(names) & set(pins)), ())
 
 
 def _check_pins(table: Table, name: str, wanted: tuple[str, ...]) -> None:

@@ -39,6 +39,7 @@ _RADIO_RANGES = {
     "power_dbm": (-30, 14),
     "preamble_detect_bytes": (0, 3),
 }
+_TCXO_VOLTS = (1.6, 1.7, 1.8, 2.2, 2.4, 2.7, 3.0, 3.3)
 _MAX_EIRP_DBM = 16
 _RADIO_FLAGS = ("afc", "shielded", "tcxo")
 # Far apart, so that a value on the wrong channel stands out
@@ -92,7 +93,7 @@ class MeterFile:
     meter: dict[str, str]
     keys: dict[str, str] = field(repr=False)
     p2: dict[str, str]  # The settings of its dialect
-    radio: dict[str, int | str]
+    radio: dict[str, float | str]
     installed: dict[str, Any] | None = None  # If it is not new from the factory
     # What its flows name: files for its flash, by their names there
     tables: dict[str, bytes] = field(default_factory=dict, repr=False)
@@ -366,9 +367,9 @@ def _byte(table: Table, name: str) -> int:
     return int(text.rstrip("hH"), 16)
 
 
-def check_radio(table: Table) -> dict[str, int | str]:
-    table.allow_only(sorted([*_RADIO_RANGES, *_RADIO_FLAGS, "antenna_pin"]))
-    settings: dict[str, int | str] = {
+def check_radio(table: Table) -> dict[str, float | str]:
+    table.allow_only(sorted([*_RADIO_RANGES, *_RADIO_FLAGS, "antenna_pin", "tcxo_volts"]))
+    settings: dict[str, float | str] = {
         name: table.integer(name, *limits)
         for name, limits in _RADIO_RANGES.items()
         if name in table
@@ -376,6 +377,11 @@ def check_radio(table: Table) -> dict[str, int | str]:
     settings |= {name: table.flag(name, default=False) for name in _RADIO_FLAGS if name in table}
     if "antenna_pin" in table:
         settings["antenna_pin"] = table.choice("antenna_pin", ("pa_boost", "rfo"))
+    if "tcxo_volts" in table:
+        volts = table.get("tcxo_volts")
+        if type(volts) not in (int, float, Decimal) or float(volts) not in (0, *_TCXO_VOLTS):
+            table.fail("tcxo_volts", f"one of {', '.join(map(str, _TCXO_VOLTS))}, or 0 for none")
+        settings["tcxo_volts"] = float(volts)
     eirp_dbm = table.get("power_dbm", 10) + table.get("antenna_gain_dbi", 2)
     if eirp_dbm > _MAX_EIRP_DBM and not settings.get("shielded"):
         raise InputError(

@@ -28,7 +28,7 @@ from .world.air import Burst
 from .world.flash import UNSAVED
 
 DEFAULT_START = datetime(2026, 1, 1, tzinfo=UTC)
-RADIOS = ("ideal", "sx1276", "cc1101")
+RADIOS = ("ideal", "sx1276", "sx1262", "cc1101")
 _SENSITIVITY_DBM = -100  # §2.1
 _PATH_LOSS_DB = 80  # To the partner: a few walls
 PARTNER_LEVEL_DBM = 10 - _PATH_LOSS_DB

@@ -234,7 +234,7 @@ def test_11_1_retries_fall_at_random_in_the_rest_of_the_window(meter):
     assert len({round(later - earlier, -5) for earlier, later in pairwise(tries)}) > 10
 
 
-@pytest.mark.parametrize("radio", ["sx1276", "cc1101"])
+@pytest.mark.parametrize("radio", ["sx1276", "sx1262", "cc1101"])
 def test_11_1_channel_is_measured_over_200_khz(boot, radio):
     lab = boot(radio=radio)
 

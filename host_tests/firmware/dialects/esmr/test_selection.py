@@ -60,7 +60,9 @@ def test_6_3_1_any_record_can_be_selected_alone_or_with_others(new_lab):
 
 
 @pytest.mark.parametrize("selection", ["7f", "7f 2f 2f", "7f 7e", "c8 3f 7e"])
-def test_6_3_1_a_global_readout_gives_all(installed, selection):
+def test_6_3_1_a_global_readout_gives_all(installed, selection, request):
+    if "sx1262" in request.node.name:
+        pytest.skip("too long for an SX1262: test_sx1262.py has its refusal")
     assert headers(select(installed, selection)) == [
         *("04fd17", "0d78", "4c13", "466d", *VERSIONS, "86046d", "8d04931f")
     ]

@@ -244,7 +244,9 @@ def exchanges(bench, until):
 
 
 @pytest.mark.parametrize("is_lossy", [False, True], ids=["clean", "lossy"])
-@pytest.mark.parametrize("radio", ["sx1276", "cc1101"])
+@pytest.mark.parametrize(
+    "radio", ["sx1276", "cc1101", pytest.param("sx1262", marks=pytest.mark.soak)]
+)
 @pytest.mark.slow
 def test_a_changed_build_is_sent_over_each_chip_and_shows_on_the_air(
     boot, arch, tmp_path, radio, is_lossy

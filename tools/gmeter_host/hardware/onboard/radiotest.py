@@ -6,6 +6,7 @@ import time
 from gmeter.platform.hardware import power_up
 from gmeter.radio import RadioError
 from gmeter.radio.transceiver import make_radio
+from gmeter.wmbus.chips import encode_t
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from gmeter.radio import Radio
 
 _SAMPLES = 200
+_MAX_FRAME_LEN = 290
 
 
 def _measure(radio: "Radio", figures: "Json") -> None:
@@ -23,8 +25,9 @@ def _measure(radio: "Radio", figures: "Json") -> None:
     levels = [radio.level_half_dbm() for _ in range(_SAMPLES)]
     figures["spi_us"] = time.ticks_diff(time.ticks_us(), started) // _SAMPLES
     figures["noise_dbm"] = sorted(levels)[_SAMPLES // 2] // 2
-    for _ in range(3):  # Nothing but preamble, as long as the longest frame
-        radio.load(bytearray(b"\x55" * 442), "T")
+    longest = max(length for length in range(_MAX_FRAME_LEN + 1) if not radio.refusal("T", length))
+    for _ in range(3):  # Nothing but preamble, as long as the burst of the radio's longest frame
+        radio.load(bytearray(b"\x55" * len(encode_t(bytes(longest)))), "T")
         gc.collect()
         radio.exchange(True)
         turnaround_us = radio.turnaround_us + radio.uncertainty_us
