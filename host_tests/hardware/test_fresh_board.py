@@ -181,7 +181,7 @@ def test_a_meter_that_does_not_stop_or_whose_port_is_open_is_not_offered_an_eras
     assert not board.rom.is_in_loader
 
 
-@pytest.mark.slow
+@pytest.mark.soak
 def test_a_board_that_esptool_cannot_reset_gets_its_buttons_pressed(unbox, monkeypatch):
     board, questions = unbox(), []
     board.rom.needs_buttons = True
