@@ -29,10 +29,6 @@ from gmeter_host.sim.simulator import DEFAULT_START, simulate
 
 _HERE = Path(__file__).parent
 _HALF_HOUR_US = 1_800_000_000
-_BOARD = """
-RADIO, SPI, RADIO_PINS = {!r}, 1, {!r}
-BUTTON = LED = WATCHDOG = None
-"""
 
 
 class OutOfMemoryError(Exception):
@@ -165,11 +161,11 @@ def record(
             watch(happening)
         boots, frames = simulator.execute("result = recorder.flush()")
         mpy, maxsize = simulator.execute("result = sys.implementation._mpy, sys.maxsize")
-        pins = simulator.execute("result = server.board.modules['board'].RADIO_PINS")
+        board = simulator.execute("result = server.board.modules['board'].__dict__")
 
     files = {
         "main.py": (resources.FIRMWARE / "main.py").read_bytes(),
-        "board.py": _BOARD.format(radio, pins).encode(),
+        "board.py": "".join(f"{name} = {value!r}\n" for name, value in board.items()).encode(),
     }
     (directory / "meters").mkdir()
     flashdir.install(directory / "meters", meters, utc.seconds_since_2000(start))

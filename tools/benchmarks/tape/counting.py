@@ -28,13 +28,13 @@ deck.stop("end")
 """
 _REPEATED_CALL = f"""
 import deck, replay, time
-def run(time, replay, data):
+def run(time, replay, data, pin):
     deck.note(122, 0)
     for _ in range({_CALLS}):
         {{}}
     deck.note(122, 0)
 deck.start(100_000)
-run(time, replay, bytearray(4))
+run(time, replay, bytearray(4), replay.Pin(0))
 deck.stop("end")
 """
 _WORK = """
@@ -51,6 +51,7 @@ deck.stop("end")
 _STAND_INS = {
     "T": "replay.ticks_us()",
     "S": "replay.write_readinto(data, data)",
+    "P": "pin()",
     "w": "replay.write(data)",
     "z": "replay.sleep_us(0)",
 }

@@ -26,7 +26,7 @@ _SHARED, _MIB = 0x21000000, 1 << 20
 _ROM, _DISK, _TAPE = 0x1000, _MIB, 2 * _MIB
 _HEADER = struct.Struct("<9I")
 _MOUNT_ROM = f"""
-import sys, uctypes, vfs
+import machine, sys, uctypes, vfs
 vfs.mount(vfs.VfsRom(uctypes.bytearray_at({_SHARED + _ROM}, {_DISK - _ROM})), "/rom")
 sys.path.append("/rom")
 """
@@ -96,7 +96,7 @@ class Machine:
         ram[_TAPE : _TAPE + len(tape)] = tape
         places = (_SHARED + at for at in (_TAPE, _TAPE + len(tape), trace_at))
         _HEADER.pack_into(ram, 0, *places, samples_heap, 0, 0, 0, 0, 0)
-        typed = f"\x01{_MOUNT_ROM}\x04{code}\x04import machine; machine.reset()\x04"  # The raw REPL
+        typed = f"\x01{_MOUNT_ROM}\x04{code}\x04machine.reset()\x04"  # The raw REPL
         done = subprocess.run(self._command, input=typed.encode(), capture_output=True, timeout=900)
         output = (done.stderr + done.stdout).decode(errors="replace")
         check_ending(output.split("\x04>OK", 1)[-1])

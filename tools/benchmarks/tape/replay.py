@@ -47,7 +47,7 @@ def SPI(bus: int, **options: int) -> object:
 
 
 class Pin:
-    IN, OUT = 0, 1
+    IN, OUT, PULL_UP = 0, 1, 2
 
     def __new__(cls, name: int, mode: int = 0, *pull: int, value: int = 0) -> object:  # type: ignore[misc]
         """An output is a function in C, as on a board."""
