@@ -6,9 +6,11 @@ from gmeter_host.bench.simulated import SimulatedRig
 from gmeter_host.delivery import linker
 from gmeter_host.errors import InputError
 from gmeter_host.files import scenario
+from gmeter_host.mbus.update import State
 from gmeter_host.partners.esmr import EMeterPartner
 from gmeter_host.partners.vendor import Vendor
 from helpers.lab import START, meter_file
+from helpers.updating import make_image, updatable, validate
 
 
 @pytest.mark.parametrize("name", ["check-5-update", "check-6-forgery", "update-wrong-mac"])
@@ -78,3 +80,23 @@ def test_fields_get_short_names_that_never_collide(tmp_path):
 
     assert names["start"]() == (2, 3, 4, [3])
     assert not any(name in linked["gmeter/app.py"].text for name in ("first", "second", "third"))
+
+
+def test_rare_code_leaves_again_and_messages_come_from_flash(boot, compiled):
+    lab = boot(updatable(), firmware=str(compiled)).install()
+    loaded = "import sys; result = sorted(sys.modules), dir(sys.modules['gmeter'])"
+    lab.console("fault off")  # What spoils the frames has to stay.
+    before = lab.simulator.execute(loaded)
+
+    refusal = lab.simulator.console("fault drop on nothing")["error"]
+    assert validate(lab, make_image()).state is State.VALIDATED
+    assert lab.simulator.execute(loaded) == before
+    assert refusal.startswith("KIND must be one of five-minute")
+    assert not any(b"KIND must be" in path.read_bytes() for path in compiled.rglob("*.mpy"))
+
+
+def test_a_swap_builds_no_tuple(tmp_path):
+    (tmp_path / "app.py").write_text("def start(a, b):\n    a, b = b, (a, 1)\n    return a, b")
+    linked = linker.link({"gmeter/app.py": tmp_path / "app.py"})["gmeter/app.py"].text
+
+    assert "    _p0, _p1 = _p1, (_p0, 1)\n" in linked

@@ -20,7 +20,9 @@ def test_a_month_fits_the_budget_and_the_heap_stays_flat(micropython, tmp_path):
     assert max(live[-day:]) - max(live[day : 2 * day]) < 512
 
 
-def test_an_old_meters_update_fits_the_budget_and_its_blocks_take_no_heap(micropython, tmp_path):
+def test_an_old_meters_update_with_a_fault_fits_the_budget_and_its_blocks_take_no_heap(
+    micropython, tmp_path
+):
     happenings = []
     update = tape.record_update(tmp_path, micropython, happenings.append)
     live = update.replay(update.budget_kib)

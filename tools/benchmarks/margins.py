@@ -21,7 +21,6 @@ _F4_NS, _ESP32_NS = 16, 26  # An instruction
 _F429_HEAP = 98_000
 _AMPLE_HEAP = 200_000
 _HEAP_STEP = 1_000
-_FAULT = "fault bad-crc on installation"  # It stays armed, since the meter is bound.
 _OTHER_ORDERS = ("fuak", "time", "versions", "request")
 
 
@@ -32,7 +31,7 @@ def _scenario(keys: int, image: UpdateOrder | None, *, fault: bool) -> Scenario:
     for minute, order in enumerate(orders, 11):
         at_us = minute * _MINUTE_US
         if fault and order in ("user-key", "update"):
-            steps.append(Step(at_us, "console", _FAULT, ""))
+            steps.append(Step(at_us, "console", tape.IDLE_FAULT, ""))
         steps.append(Step(at_us, "e_meter", order, "", image or UpdateOrder()))
         steps.append(Step(at_us, "console", "send hourly", ""))
     minutes = 12 + len(orders) + (0 if not image else 2 if image.size else 20)

@@ -132,7 +132,7 @@ def transfer() -> None:
 def memory() -> None:
     with tempfile.TemporaryDirectory() as directory:
         recording = tape.record_update(Path(directory), _MICROPYTHON)
-        live = recording.replay(512)
+        live = recording.replay(512, thorough=True)
     figure = f"{live[0] / 1024:.0f} KiB after boot, {max(live) / 1024:.0f} KiB in an update"
     _report(f"Live heap, {64 if recording.is_64_bit else 32} bits", figure)
     for arch in sorted({board.arch for board in boards.shipped()} | {"x64"}):
@@ -151,7 +151,7 @@ def household() -> None:
     for count in (2, 4):
         with tempfile.TemporaryDirectory() as directory:
             recording = tape.record_household(Path(directory), _MICROPYTHON, count, 30_000)
-            peaks[count] = max(recording.replay(512)) / 1024
+            peaks[count] = max(recording.replay(512, thorough=True)) / 1024
             least_kib = 2 * math.ceil(peaks[count] / 2)
             while not recording.fits(least_kib):
                 least_kib += 2

@@ -29,6 +29,7 @@ from gmeter_host.sim.simulator import DEFAULT_START, simulate
 
 _HERE = Path(__file__).parent
 _HALF_HOUR_US = 1_800_000_000
+IDLE_FAULT = "fault bad-crc on installation"  # It stays armed, since the meter is bound.
 
 
 class OutOfMemoryError(Exception):
@@ -85,8 +86,8 @@ class Tape:
             return False
         return True
 
-    def replay(self, heap_kib: int) -> list[int]:
-        """Return the most live heap between each frame and the one before, in bytes."""
+    def replay(self, heap_kib: int, *, thorough: bool = False) -> list[int]:
+        """Return the live heap before each frame, in bytes: the most at any wait, if `thorough`."""
         flash = self.directory / "flash"
         shutil.rmtree(flash, ignore_errors=True)
         shutil.copytree(self.flashed(self.arch), flash)
@@ -94,6 +95,7 @@ class Tape:
         live: list[int] = []
         code = "import replay; replay.start(); import main"
         command = [*self.micropython.program, "-X", f"heapsize={heap_kib}K", "-c", code]
+        command += ["thorough"] * thorough
         for boot in range(1, self.boots + 1):
             done = subprocess.run(
                 [*command, f"../tapes/{boot}"], cwd=flash, capture_output=True, text=True
@@ -196,8 +198,8 @@ def record_household(directory: Path, micropython: Interpreter, count: int, size
 def record_update(
     directory: Path, micropython: Interpreter, watch: Callable[[object], None] = _ignore
 ) -> Tape:
-    """A meter gets as many keys as it remembers, one an hour, and then the whole firmware."""
-    steps = key_changes(1)
+    """With a fault armed, a meter gets as many keys as it remembers, then the whole firmware."""
+    steps = [Step(_HALF_HOUR_US // 2, "console", IDLE_FAULT, ""), *key_changes(1)]
     steps.append(Step(33 * _HALF_HOUR_US, "e_meter", "update", "", UpdateOrder(image="firmware")))
     scenario = Scenario("", 18, installs=True, steps=tuple(steps))
     return record(directory, micropython, scenario, p2={"fac_credits": "unlimited"}, watch=watch)

@@ -8,6 +8,7 @@ from micropython import const
 _WAIT = const(87)
 _FRAME = const(102)
 
+_IS_THOROUGH = "thorough" in sys.argv  # Or else it looks once a frame.
 _tape = open(sys.argv[-1], "rb")  # noqa: SIM115
 _letter, _word = bytearray(1), bytearray(4)
 _peak = [0]
@@ -20,7 +21,7 @@ def stop(text: str) -> None:
 
 
 def play(letter: int, into: bytearray | None) -> int:
-    if letter == _WAIT:
+    if letter == _WAIT and (_IS_THOROUGH or not _peak[0]):
         gc.collect()
         _peak[0] = max(_peak[0], gc.mem_alloc())
     if not _tape.readinto(_letter):
