@@ -33,6 +33,7 @@ def test_selftest_sends_no_more_than_an_sx1262_can(plug_in):
     assert "pass  Turnaround" in done.stdout
 
 
+@pytest.mark.slow
 def test_selftest_passes_on_a_meter_and_restarts_it(plug_in, tmp_path):
     board = plug_in("cc1101", is_meter=True)
     done = board.run("selftest", "--bug-report", tmp_path / "report.txt")
