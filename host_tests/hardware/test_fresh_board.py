@@ -101,7 +101,7 @@ def on_native_usb(board, monkeypatch):
 
 @pytest.mark.slow
 def test_an_s3_on_native_usb_goes_from_the_box_to_its_first_frame(unbox, site, person, monkeypatch):
-    board = unbox("ESP32-S3", machine="Generic ESP32S3 module with ESP32S3")
+    board = unbox("ESP32-S3", radio="sx1262", machine="Generic ESP32S3 module with ESP32S3")
     names, frames = on_native_usb(board, monkeypatch), []
     board.on_burst = lambda clock, fields: frames.append(fields)
     site[S3_PATH] = content = image_for("ESP32-S3")
@@ -111,7 +111,7 @@ def test_an_s3_on_native_usb_goes_from_the_box_to_its_first_frame(unbox, site, p
     assert done.returncode == 0, done.stdout + done.stderr
     assert board.rom.flash == content.ljust(4 << 20, b"\xff")
     assert f"{names[2]}: MicroPython" in done.stderr
-    assert "pass  Radio (SX1276)" in done.stdout
+    assert "pass  Radio (SX1262)" in done.stdout
     assert done.stdout.index("pass  Clock") < done.stdout.index("SND_NR in mode C")
     assert len(frames) == 4  # The self-test has three.
 
