@@ -73,7 +73,10 @@ class Transceiver:
                 self._log("skipped", kind=message.kind, reason=refusal or "the state is not saved")
                 meter.failed(transmission, now_us, may_have_left=False)
             meter.done()
-        device.settle(self._uptime.now_us())
+        now_us = self._uptime.now_us()
+        if device.meter.deadline_us(now_us) <= now_us:
+            return  # Such as a push, which has no time for a save. Any other frame makes its own.
+        device.settle(now_us)
         if self._calibrate_us < now_us < device.deadline_us(now_us) - _RESET_US:
             self._calibrate_us = now_us + _CALIBRATION_US
             self._reset()
