@@ -31,7 +31,7 @@ soak: .venv/dev ## Run the long tests: a year, a million fuzzed inputs, and more
 bench: .venv/dev ## Measure speed and memory
 	@$(BIN)/python tools/benchmarks/run.py
 
-flash: .venv/run ## Flash METER (made if missing) to a board: make flash BOARD=NAME [PORT=...]
+flash: .venv/esp32 ## Flash METER (made if missing) to a board: make flash BOARD=NAME [PORT=...]
 	@test -n "$(BOARD)" || { $(BIN)/gmeter boards; echo "Say which: make flash BOARD=NAME" >&2; exit 2; }
 	@test -e "$(METER)" || $(BIN)/gmeter new "$(METER)"
 	@$(BIN)/gmeter flash "$(METER)" --board "$(BOARD)" $(if $(PORT),--port "$(PORT)")
@@ -45,8 +45,8 @@ clean: ## Remove the virtual environment and caches
 	@$(BIN)/pip install -q --disable-pip-version-check -e .
 	@touch $@
 
-.venv/dev: .venv/run
-	@$(BIN)/pip install -q --disable-pip-version-check -e '.[dev]'
+.venv/dev .venv/esp32: .venv/run
+	@$(BIN)/pip install -q --disable-pip-version-check -e '.[$(@F)]'
 	@touch $@
 
 # Apart from the rest, because they shadow the standard library.

@@ -10,6 +10,7 @@ from gmeter_host.files import trace
 from gmeter_host.files.events import Event
 from gmeter_host.files.scenario import Step
 from gmeter_host.hardware.console import connected
+from gmeter_host.hardware.crashes import Crashes
 from gmeter_host.hardware.port import PortLostError
 from gmeter_host.hardware.timebase import Timebase
 from gmeter_host.partners.partner import Partner
@@ -33,7 +34,9 @@ class BoardRig:
         self._events: deque[Event] = deque()
         self._may_restart = False  # A port on the board's own USB then goes away for a while.
         self._connection = ExitStack()
-        self._console = self._connection.enter_context(connected(port_name, self._on_event))
+        self._console = self._connection.enter_context(
+            connected(port_name, Crashes(self._on_event))
+        )
 
     def close(self) -> None:
         self._connection.close()
@@ -111,7 +114,7 @@ class BoardRig:
             raise error
         self._connection.close()
         try:
-            reopened = connected(self._port_name, self._on_event, _RESTART_S)
+            reopened = connected(self._port_name, Crashes(self._on_event), _RESTART_S)
             self._console = self._connection.enter_context(reopened)
         except InputError:
             raise error from None

@@ -64,10 +64,10 @@ class _Budget:
         return Result(self.name, measured, passed, "" if passed else self.advice)
 
 
-# An answer is sealed and the heap collected in the 35 ms before its slot.
+# An answer is sealed in the 35 ms before its slot. The 50 ms before that may have two collections.
 _BUDGETS = {
     "seal_us": _Budget("Sealing time", 15_000, "us", _SLOW_CHIP),
-    "collect_us": _Budget("Collection pause", 15_000, "us", "use a build without SPIRAM"),
+    "collect_us": _Budget("Collection pause", 25_000, "us", "use a build without SPIRAM"),
     "free_heap": _Budget(
         "Free heap", 98_304, "bytes", "freeze the firmware with manifest.py", is_minimum=True
     ),
