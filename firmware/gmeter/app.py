@@ -30,7 +30,7 @@ def start(sequence: int, directory: str, version: str, on_trial: bool) -> Loop:
     config = read_config(meter_file, board.RADIO, version or VERSION)
     options = meter_file["radio"]
     del meter_file, read_config
-    new_dialect, new_port = map(system.load_class, DIALECTS[config.family])
+    new_dialect, new_port = map(system.load_class, DIALECTS[config.dialect])
     port = new_port(options, hardware)
     device = Device(new_dialect(), config, Slots(sequence, directory), port, hardware)
 

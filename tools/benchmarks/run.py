@@ -137,8 +137,8 @@ def memory() -> None:
     _report(f"Live heap, {64 if recording.is_64_bit else 32} bits", figure)
     for arch in sorted({board.arch for board in boards.shipped()} | {"x64"}):
         sizes = {}
-        for dialect in (dialects.ESMR, "oms-b", dialects.WIRED):
-            radios = [] if dialect == dialects.WIRED else ["sx1276"]
+        for dialect in (dialects.ESMR, "oms-b", dialects.DSMR_22):
+            radios = [] if dialects.is_wired(dialect) else ["sx1276"]
             files = compiler.compile_firmware(arch, radios, dialect=dialect)
             sizes[dialects.family(dialect)] = sum(map(len, files.values())) / 1024
         _report(

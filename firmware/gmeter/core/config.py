@@ -6,7 +6,6 @@ from .register import TABLE, Register
 
 class Config:
     dialect: str
-    family: str  # The dialect without its profile. Profiles are one meter, with one counter.
     equipment_id: str
     is_gas: bool
     model: str  # A gas meter's size, or else the medium

@@ -29,13 +29,12 @@ def _address(manufacturer: str, digits: str, version: int, device_type: int) -> 
 def read_config(file: "Json", radio_name: str, version: str) -> Config:
     meter, config = file["meter"], Config(radio_name, version)
     config.dialect = meter.get("dialect", _DEFAULT_DIALECT)
-    config.family = config.dialect.split("-")[0]
     config.equipment_id = meter["equipment_id"]
     config.is_gas = meter["medium"] == "gas"
     config.model = meter["size" if config.is_gas else "medium"]
     config.identity = f"{meter['manufacturer']} {config.equipment_id} {config.model}"
-    if config.dialect != _DEFAULT_DIALECT:
-        config.identity += " " + config.family
+    if config.dialect != _DEFAULT_DIALECT:  # Profiles and media are one meter, with one counter.
+        config.identity += " " + config.dialect.split("-")[0]
     medium = _LARGE_GAS if config.model in ("G10", "G16", "G25") else _MEDIA[meter["medium"]]
     device_type, config.vif, config.unit, config.decimals, config.household_day = medium
     config.address = _address(

@@ -1,9 +1,11 @@
 """What a meter says, and when. Each dialect is a package here, and a line in the table."""
 
-# By the meter file's `dialect`, up to any hyphen: its class, and that of its port. A board gets
-# only what its own line leads to. The host reads this without running it, so it is all literals.
+# By the meter file's `dialect`: its class, and that of its port. A board gets only the lines with
+# its own classes. The host reads this without running it, so it is all literals.
 DIALECTS = {
     "esmr5": ("dialects.esmr.dialect.Esmr", "radio.transceiver.Transceiver"),
-    "oms": ("dialects.oms.dialect.Oms", "radio.transceiver.Transceiver"),
+    "oms-a": ("dialects.oms.dialect.Oms", "radio.transceiver.Transceiver"),
+    "oms-b": ("dialects.oms.dialect.Oms", "radio.transceiver.Transceiver"),
+    "oms-d": ("dialects.oms.dialect.Oms", "radio.transceiver.Transceiver"),
     "dsmr22": ("dialects.dsmr.dialect.Dsmr", "platform.bus.Bus"),
 }

@@ -30,8 +30,7 @@ class Shared:
         self.log = hardware.log = SharedLog(hardware.uptime.now_us, hardware.terminal.write)
         self.clock = BoardClock(self.homes, listing["id"])
         first = files.read_json(self.homes[0] + "meter.json")
-        family = first["meter"]["dialect"].split("-")[0]
-        new_dialect, new_port = map(system.load_class, DIALECTS[family])
+        new_dialect, new_port = map(system.load_class, DIALECTS[first["meter"]["dialect"]])
         self.port = new_port(first["radio"], hardware)
         self.dialect = new_dialect()
         self.sharing: Sharing[Meter] = self.dialect.sharing()

@@ -11,9 +11,9 @@ from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Scenario, Step
 from gmeter_host.partners import process
+from gmeter_host.partners.dsmr22 import Dsmr22Master
 from gmeter_host.partners.esmr import EMeterPartner
 from gmeter_host.partners.gateway import Gateway
-from gmeter_host.partners.master import Master
 from gmeter_host.partners.partner import Happening, VirtualPartner
 from gmeter_host.partners.program import ProgramPartner
 from gmeter_host.partners.vendor import Vendor
@@ -25,7 +25,7 @@ from .simulated import SimulatedRig
 _PARTNERS: dict[str, type[VirtualPartner]] = {
     "esmr5": EMeterPartner,
     "oms": Gateway,
-    "dsmr22": Master,
+    "dsmr22": Dsmr22Master,
 }
 
 
@@ -76,7 +76,7 @@ def started(
             partner.program.start()
             record(rig.stamped("bench", rig="simulation", name=partner.program.name))
         else:
-            rig = SimulatedRig(_PARTNERS[dialects.family(meter.dialect)](*world))
+            rig = SimulatedRig(_PARTNERS[dialects.variant(meter.dialect)](*world))
         for other in others:
             rig.partner.add(other)
 

@@ -182,7 +182,7 @@ def sim(
         raise InputError(
             f"--dialect is for the demo meter, and {meter_paths[0]} is {meter.dialect}"
         )
-    if meter.dialect == dialects.WIRED and (iq_path or rtl_wmbus):
+    if dialects.is_wired(meter.dialect) and (iq_path or rtl_wmbus):
         raise InputError(f"a {meter.dialect} meter has no radio for --iq or --rtl-wmbus")
     if meter.dialect != dialects.ESMR and report_path:
         raise InputError(
@@ -209,7 +209,7 @@ def sim(
             _print_rtl_wmbus(run, start)
         else:
             python = run.rig.partner.simulator.describe_interpreter()
-            medium = "on a wire" if meter.dialect == dialects.WIRED else f"radio: {radio}"
+            medium = "on a wire" if dialects.is_wired(meter.dialect) else f"radio: {radio}"
             click.echo(f"{script.description or name}\nThe firmware runs in {python}, {medium}.")
             timeline.show(run, start)
     if show_key:
@@ -266,14 +266,15 @@ def link(
 def wire(
     file: Path, state: Path | None, trace_path: Path | None, pcap_path: Path | None, logs: bool
 ) -> None:
-    """Serve a dsmr22 meter on a pseudo-terminal.
+    """Serve a wired meter on a pseudo-terminal.
 
     It prints the path to open as a serial port, and runs in real time until Ctrl-C. Lines on
     standard input go to the console.
     """
     meter = meterfile.load(file)
-    if meter.dialect != dialects.WIRED:
-        raise InputError(f'{file}: a meter on a wire needs dialect = "{dialects.WIRED}"')
+    if not dialects.is_wired(meter.dialect):
+        names = " or ".join(filter(dialects.is_wired, dialects.NAMES))
+        raise InputError(f"{file}: a meter on a wire needs the dialect {names}")
     if not hasattr(os, "openpty"):
         raise InputError("this system has no pseudo-terminals: use `gmeter link`, or a board")
     from gmeter_host.sim import wire as pty  # Only where there is `termios`

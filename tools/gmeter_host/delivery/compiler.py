@@ -23,7 +23,7 @@ _TABLE = "gmeter/dialects/__init__.py"
 # Release 0.1.0 has no table of dialects: its app.py imports these.
 _FIRST_TABLE = {
     "esmr5": ("esmr.meter.Meter",),
-    "oms": ("oms.meter.OmsMeter",),
+    **dict.fromkeys(dialects.OMS_MODES, ("oms.meter.OmsMeter",)),
     "dsmr22": ("dsmr.slave.Slave", "dsmr.bus.Bus"),
 }
 
@@ -62,8 +62,8 @@ def is_needed(name: str, dialect: str) -> bool:
     """Whether a source file lies outside the packages of the other dialects."""
     return not any(
         name.startswith("gmeter/{}/{}/".format(*classes[0].split(".")))
-        for family, classes in _table(resources.FIRMWARE).items()
-        if family != dialects.family(dialect)
+        for other, classes in _table(resources.FIRMWARE).items()
+        if dialects.family(other) != dialects.family(dialect)
     )
 
 
@@ -76,7 +76,7 @@ def compile_firmware(
     for_several: bool = False,
 ) -> dict[str, bytes]:
     """Return the content of each file, by names such as "gmeter/app.mpy"."""
-    wanted = {dialects.family(dialect), *radios, _HOUSEHOLD if for_several else ""}
+    wanted = {dialect, *radios, _HOUSEHOLD if for_several else ""}
     build = sum(1 << bit for bit, option in enumerate(_options(firmware)) if option in wanted)
     files = {}
     for name, unit in link_build(build, firmware).items():
@@ -97,8 +97,8 @@ def link_build(build: int, firmware: Path = resources.FIRMWARE) -> dict[str, Lin
     wanted = {option for bit, option in enumerate(_options(firmware)) if build >> bit & 1}
     classes: list[str] = []
     without: list[str] = []
-    for family, paths in _table(firmware).items():
-        (classes if family in wanted else without).extend(paths)
+    for dialect, paths in _table(firmware).items():
+        (classes if dialect in wanted else without).extend(paths)
     if _HOUSEHOLD not in wanted:
         without += [
             _HOUSEHOLD,

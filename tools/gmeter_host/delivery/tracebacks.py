@@ -11,7 +11,7 @@ import re
 from . import compiler
 from .linker import Linked
 
-_FRAME = re.compile(r'File "(gmeter(?:-([0-9a-f]{1,4})-[0-9a-f]+)?)"(?:, line (\d+))?, in \S+')
+_FRAME = re.compile(r'File "(gmeter(?:-([0-9a-f]{1,8})-[0-9a-f]+)?)"(?:, line (\d+))?, in \S+')
 _UNKNOWN = " (not this gmeter's firmware, so the source line is unknown)"
 
 

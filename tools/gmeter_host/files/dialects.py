@@ -5,10 +5,11 @@ from collections.abc import Collection
 from gmeter_host.mbus import AAD_READINGS, update
 
 ESMR = "esmr5"
-WIRED = "dsmr22"
+DSMR_22 = "dsmr22"
 OMS_MODES = {"oms-a": 5, "oms-b": 7, "oms-d": 10}
-NAMES = (ESMR, *OMS_MODES, WIRED)
+NAMES = (ESMR, *OMS_MODES, DSMR_22)
 
+_ON_A_WIRE: dict[str, Collection[str] | range | type] = {"address": range(251)}
 # By table of the meter file. A setting is one of some words, in a range, a flag or a byte.
 SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
     "p2": {
@@ -34,17 +35,26 @@ SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
     },
     "dsmr22": {
         "access": range(256),
-        "address": range(251),
         "clock": bool,
         "converted": bool,
         "valve": bool,
+        **_ON_A_WIRE,
     },
 }
 
 
 def family(dialect: str) -> str:
-    """OMS's three profiles are one meter."""
+    """Its profiles and media are one meter, with one state and one table of settings."""
     return dialect.split("-")[0]
+
+
+def is_wired(dialect: str) -> bool:
+    return dialect == DSMR_22 or dialect.endswith("-wired")
+
+
+def variant(dialect: str) -> str:
+    """The family on one medium, which has its own partner, orders and demo."""
+    return family(dialect) + "-wired" * dialect.endswith("-wired")
 
 
 def table_of(dialect: str) -> str:

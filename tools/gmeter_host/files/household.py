@@ -51,8 +51,8 @@ def _check_count(count: int) -> None:
 def _conflict(one: MeterFile, other: MeterFile) -> str | None:
     if one.dialect != other.dialect:
         return f"are {one.dialect} and {other.dialect}: meters that share a radio have one dialect"
-    if one.dialect == dialects.WIRED:
-        return f"are {dialects.WIRED}: a wired meter can only be alone"
+    if dialects.is_wired(one.dialect):
+        return f"are {one.dialect}: a wired meter can only be alone"
     if one.address == other.address:
         return f"have the same address, {one.address}: each meter needs its own serial number"
     if one.identity == other.identity:

@@ -216,7 +216,7 @@ def create_household(directory: Path) -> dict[Path, MeterFile]:
 
 
 def _create(path: Path, dialect: str, medium: str, serial: int, index: str) -> MeterFile:
-    text = (_TEMPLATE + _TEMPLATE_ENDS[dialects.family(dialect)]).format(
+    text = (_TEMPLATE + _TEMPLATE_ENDS[dialects.variant(dialect)]).format(
         equipment_id=f"GMETR{serial:010}{datetime.now(UTC):%y}",
         medium=f'medium = "{medium}"',
         index=index,

@@ -7,7 +7,7 @@ from . import dialects
 
 @dataclass(frozen=True)
 class Order:
-    families: str  # Of the dialects whose partner takes it
+    variants: str  # Of the dialects whose partner takes it
     words: str
     by_hand: str = ""  # What a person is asked to do, beside a board
     on_a_wire: str = ""  # If it is another thing there
@@ -46,7 +46,7 @@ ORDERS = {
 def of(dialect: str) -> dict[str, str]:
     """Return the orders that the dialect's partner takes, each with its words."""
     return {
-        name: (dialect == dialects.WIRED and order.on_a_wire) or order.words
+        name: (dialects.is_wired(dialect) and order.on_a_wire) or order.words
         for name, order in ORDERS.items()
-        if dialects.family(dialect) in order.families.split()
+        if dialects.variant(dialect) in order.variants.split()
     }

@@ -177,7 +177,7 @@ def load(name: str, dialect: str = dialects.ESMR) -> Scenario:
     if not path.is_file() and name in shipped():
         path = resources.SCENARIOS / f"{name}.toml"
         if name == "demo" and dialect != dialects.ESMR:
-            path = resources.SCENARIOS / "dialects" / f"{dialects.family(dialect)}.toml"
+            path = resources.SCENARIOS / "dialects" / f"{dialects.variant(dialect)}.toml"
     if not path.exists():
         raise InputError(f"{name}: no such file; the shipped scenarios are {', '.join(shipped())}")
     file = read_toml(path)

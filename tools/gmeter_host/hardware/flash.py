@@ -11,7 +11,7 @@ from gmeter_host.delivery import compiler, homes
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.files import replay
 from gmeter_host.files.boards import Board
-from gmeter_host.files.dialects import WIRED
+from gmeter_host.files.dialects import is_wired
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.mbus import utc
 
@@ -73,7 +73,7 @@ def _identity(home):
 
 def code_for(board: Board, meters: Sequence[MeterFile]) -> dict[str, bytes]:
     dialect = meters[0].dialect
-    radios = [] if dialect == WIRED else [board.radio]
+    radios = [] if is_wired(dialect) else [board.radio]
     return compiler.compile_firmware(
         board.arch, radios, dialect=dialect, for_several=len(meters) > 1
     )

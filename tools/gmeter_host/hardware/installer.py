@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.files.boards import Board
-from gmeter_host.files.dialects import ESMR, WIRED
+from gmeter_host.files.dialects import ESMR, is_wired
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
 
@@ -33,8 +33,8 @@ class Installer:
         has_code: bool,
         replaces: bool,
     ) -> None:
-        if meters[0].dialect == WIRED and not board.has_uart:
-            raise InputError(f"{board.path}: a {WIRED} meter needs UART in the board file")
+        if is_wired(meters[0].dialect) and not board.has_uart:
+            raise InputError(f"{board.path}: a wired meter needs UART in the board file")
         code = code_for(board, meters) if has_code else {}  # While the meter still runs
         with repl.interrupted(port_name, board) as session:
             flasher = Flasher(session, board, meters, code)
@@ -55,7 +55,7 @@ class Installer:
                 self._check_started(console, f"@{number} " * (len(meters) > 1))
 
     def show_first_frame(self, meter: MeterFile, port_name: str) -> None:
-        if meter.dialect == WIRED:
+        if is_wired(meter.dialect):
             self.say("A wired meter sends its first frame when a master asks for it.")
             return
         events: list[Event] = []

@@ -16,7 +16,7 @@ from gmeter_host.delivery import compiler, homes, linker
 from gmeter_host.delivery.image import signing
 from gmeter_host.files import boards
 from gmeter_host.files.boards import Board
-from gmeter_host.files.dialects import WIRED
+from gmeter_host.files.dialects import is_wired
 from gmeter_host.files.events import Event
 
 from . import clocks, startup
@@ -168,7 +168,7 @@ class SelfTest:
             )
         if board and board.has_watchdog:
             repl.take_over_watchdog()
-        if dialect == WIRED:
+        if dialect and is_wired(dialect):
             board = None  # It need not have a radio.
         yield _BUDGETS["free_heap"].judge(repl.evaluate("(gc.collect(), gc.mem_free())[1]"))
         _load(repl, arch, board)

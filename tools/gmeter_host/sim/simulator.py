@@ -16,7 +16,7 @@ from typing import Any
 from gmeter_host import mbus, resources
 from gmeter_host.errors import InputError, RunError
 from gmeter_host.files import household
-from gmeter_host.files.dialects import WIRED
+from gmeter_host.files.dialects import is_wired
 from gmeter_host.files.events import Event, time_of
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.mbus import utc
@@ -191,7 +191,7 @@ class Simulator:
     def set_meters(self, meters: Sequence[MeterFile]) -> None:
         """Stop cleanly, and restart with these. One that was here before goes on where it was."""
         household.check(meters)
-        if (meters[0].dialect == WIRED) != self._is_wired:
+        if is_wired(meters[0].dialect) != self._is_wired:
             raise InputError("a run cannot change between a radio and a wire")
         flash, now_s = Path(self._flash), self._start_s + self.now_us // 1_000_000
         flashdir.planned(flash, meters, now_s)  # A refusal leaves the meters running.
@@ -275,8 +275,8 @@ def simulate(
     """Boot a meter, and `others` beside it. `world` holds more options for `gmeter_host.world`."""
     meters, start_s = [meter, *others], utc.seconds_since_2000(start)
     household.check(meters)
-    if meter.dialect == WIRED and radio != "ideal":
-        raise InputError(f"a {WIRED} meter has no radio: leave out --radio")
+    if is_wired(meter.dialect) and radio != "ideal":
+        raise InputError(f"a {meter.dialect} meter has no radio: leave out --radio")
     heap_kib = _HEAP_KIB * (4 if "file_system" in world else 1)
     code = f"import sys; sys.path.append({str(resources.WORLD_PATH)!r}); import world.server"
     command = interpreter.command(code + "; world.server.main()", heap_kib)
@@ -291,7 +291,7 @@ def simulate(
             "flash": flash.as_posix(),
             "seed": seed,
             "radio": radio,
-            "is_wired": meter.dialect == WIRED,
+            "is_wired": is_wired(meter.dialect),
             "is_temporary": state is None,
             "rtc_s": flashdir.install(flash, meters, start_s),
         }

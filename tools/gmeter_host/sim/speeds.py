@@ -9,7 +9,7 @@ from pathlib import Path
 from gmeter_host import resources
 from gmeter_host.delivery import compiler
 from gmeter_host.errors import InputError
-from gmeter_host.files.dialects import WIRED
+from gmeter_host.files.dialects import is_wired
 
 from .interpreter import Interpreter
 
@@ -32,7 +32,7 @@ def board_code(python: Interpreter, dialect: str) -> Iterator[Path]:
             "--board-speed needs the standard unix port of MicroPython, with viper:"
             " MICROPYTHON can name one"
         )
-    radios = compiler.drivers() if dialect != WIRED else []
+    radios = [] if is_wired(dialect) else compiler.drivers()
     files = compiler.compile_firmware(arch, radios, dialect=dialect, for_several=bool(radios))
     files["main.py"] = (resources.FIRMWARE / "main.py").read_bytes()
     with tempfile.TemporaryDirectory(prefix="gmeter-") as name:

@@ -7,7 +7,11 @@ from ...wmbus import dates, records
 from ...wmbus.frame import FrameError
 from ..generic import modes
 from ..generic.controls import Controls
-from .state import APPLICATION_ERROR, CLOCK_SYNC, FRAUD, MAX_ADDRESS, VALVE_ALARM, SlaveState
+from .state import APPLICATION_ERROR, CLOCK_SYNC, FRAUD, VALVE_ALARM, SlaveState
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 # Table 13
 _CI_RESET = const(0x50)
@@ -26,10 +30,13 @@ _CLEARED_BY_A_KEY = 1 << APPLICATION_ERROR | 1 << CLOCK_SYNC | 1 << FRAUD | 1 <<
 
 
 class Commands:
-    def __init__(self, state: "SlaveState", controls: "Controls") -> None:
+    def __init__(
+        self, state: "SlaveState", controls: "Controls", set_address: "Callable[[int], None]"
+    ) -> None:
         self._state = state
         self._controls = controls
         self._log = controls.log
+        self._set_address = set_address
 
     def execute(self, message: bytes, now_us: int) -> None:
         """`message` starts at the CI-field. Raises FrameError if it is refused."""
@@ -89,15 +96,6 @@ class Commands:
         state.changed = True
         self._log("command", kind="key change", data="", repeated=False)
         self._log("key", accepted=True, kind="user")
-
-    def _set_address(self, address: int) -> None:
-        if self._state.security_mode:  # §4.5.2, note 2
-            raise FrameError("the primary address cannot be set while there is a user key")
-        if address > MAX_ADDRESS:
-            raise FrameError(f"{address} is no primary address")
-        self._state.settings.set("address", str(address))
-        self._state.changed = True
-        self._log("command", kind="primary address", data=f"{address:02x}", repeated=False)
 
     def _control(self, found: dict[bytes, bytes], mode: int, now_us: int) -> None:
         state, valve = self._state, found.get(_VALVE_CONTROL)

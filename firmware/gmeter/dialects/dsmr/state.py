@@ -5,10 +5,9 @@ from micropython import const
 from ... import Json
 from ...core.config import Config
 from ...core.settings import Table
-from ..generic.settings import ACCESS, NO_OR_YES, YES_OR_NO, number
+from ..generic.settings import ACCESS, NO_OR_YES, ON_A_WIRE, YES_OR_NO
 from ..generic.state import BasicState
 
-MAX_ADDRESS = const(250)
 NO_KEY = bytes(16)  # §4.5.3
 # Table 17
 APPLICATION_ERROR = const(1)
@@ -18,9 +17,8 @@ VALVE_ALARM = const(7)
 
 
 class SlaveState(BasicState):
-    setting_table: "Table" = {  # noqa: RUF012
+    setting_table: "Table" = ON_A_WIRE | {
         "access": ACCESS,
-        "address": ("0", number, 0, MAX_ADDRESS),
         "clock": NO_OR_YES,
         "converted": YES_OR_NO,
         "valve": YES_OR_NO,

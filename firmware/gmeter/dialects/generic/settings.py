@@ -1,5 +1,10 @@
 """Kinds of setting, for a dialect's table."""
 
+from micropython import const
+
+from ...core.settings import Table
+
+MAX_ADDRESS = const(250)
 YES_OR_NO = ("true", "false")
 NO_OR_YES = ("false", "true")
 
@@ -15,3 +20,4 @@ def _access(name: str, value: str) -> str:
 
 
 ACCESS = ("random", _access)  # The first access number after a boot (5.9.2)
+ON_A_WIRE: "Table" = {"address": ("0", number, 0, MAX_ADDRESS)}  # What slave.py reads

@@ -1,4 +1,4 @@
-"""The frames of wired M-Bus (§3), and finding them again after noise."""
+"""The frames of wired M-Bus (EN 13757-2), and finding them again after noise."""
 
 from micropython import const
 

@@ -1,0 +1,156 @@
+"""A slave on the wire: its link layer (EN 13757-2), and its selection by secondary address (11.3).
+
+A dialect adds what lies above that, as `command` and `respond`.
+"""
+
+from micropython import const
+
+from ...wmbus import telegram
+from ...wmbus.frame import FrameError
+from .framing import ACKNOWLEDGEMENT, Framer, body_of, long_frame
+from .meter import BasicMeter
+from .settings import MAX_ADDRESS
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from ... import Below
+    from ...core.log import Log
+    from .state import BasicState
+
+# A-fields besides the slave's own
+_SELECTED = const(253)
+_ANY_SLAVE = const(254)
+_BROADCAST = const(255)  # Nobody answers.
+_FROM_MASTER = const(0x40)
+_SELECT = b"\x52"
+_SHORT_FRAMES = {
+    telegram.SND_NKE: "link reset",
+    telegram.REQ_UD1: "alarm request",
+    telegram.REQ_UD2: "data request",
+}
+
+
+def _matches(pattern: bytes, short_id: bytes) -> bool:
+    """A digit Fh of the number, or a byte FFh after it, stands for any. So does nothing at all."""
+    digits = zip(pattern[:4].hex(), short_id[:4].hex())
+    return (
+        len(pattern) in (0, len(short_id))
+        and all(wanted in ("f", own) for wanted, own in digits)
+        and all(wanted in (0xFF, own) for wanted, own in zip(pattern[4:], short_id[4:]))
+    )
+
+
+class WiredSlave(BasicMeter):
+    sendable = ()
+    is_selectable = True  # Whether it has a secondary address
+
+    def __init__(self, state: "BasicState", below: "Below", log: "Log") -> None:
+        super().__init__(state, below, log)
+        self.framer = Framer()
+        self._is_selected = False
+        self._said = ("", b"")
+        self._is_new = False  # Whether that is a response that has not been sent before
+        self._fragments: list[bytes] = []  # Of a response in several, from the one last sent
+        self._asked = (False, 0)  # For that one: whether at address 253, and with which FCB
+
+    def command(self, message: bytes, now_us: int) -> None:
+        """Carry out a SND_UD, from its CI-field on. Raise FrameError to refuse it."""
+        raise NotImplementedError
+
+    def respond(self, now_us: int) -> tuple[list[bytes], bytes]:
+        """Return each RSP_UD of a new response from its CI-field on, and its data for the log.
+
+        With none, the answer is E5h.
+        """
+        raise NotImplementedError
+
+    def reset_link(self) -> None:
+        """A SND_NKE has come."""
+
+    @property
+    def address(self) -> int:
+        return int(self.state.settings["address"])
+
+    def set_address(self, address: int) -> None:
+        if address > MAX_ADDRESS:
+            raise FrameError(f"{address} is no primary address")
+        self.state.settings.set("address", str(address))
+        self.state.changed = True
+        self.log("command", kind="primary address", data=f"{address:02x}", repeated=False)
+
+    def show(self, now_us: int) -> dict[str, object]:
+        return {
+            "address": self.address,
+            "selected": self._is_selected,
+            "display": self.display(now_us),
+        }
+
+    def send(self, kind: str, now_us: int) -> None:
+        raise ValueError("this meter sends only what it is asked for")
+
+    def press_button(self, now_us: int) -> str:
+        return "a wired meter has no installation mode"
+
+    def deadline_us(self, now_us: int) -> int:
+        """When a frame is given up, or else when the reserve must be renewed."""
+        return self.framer.deadline_us or self.renewal_us()
+
+    def receive(self, frame: bytes, now_us: int) -> bytes | None:
+        """Return the answer, and call `sent` if it goes out."""
+        body = body_of(frame)
+        c_field, address, message = body[0] & ~telegram.FCB, body[1], body[2:]
+        self._said, self._is_new = ("ack", b""), False
+        if c_field == telegram.SND_UD and address == _SELECTED and message[:1] == _SELECT:
+            return self._select(message[1:]) if self.is_selectable else None
+        is_own = address in (self.address, _ANY_SLAVE)
+        is_ours = self._is_selected if address == _SELECTED else is_own
+        if not c_field & _FROM_MASTER or not (is_ours or address == _BROADCAST):
+            return None
+        if c_field == telegram.SND_UD and message:
+            self._take(message, now_us)
+        elif message or c_field not in _SHORT_FRAMES:
+            self.log("dropped", reason=f"a slave takes no C {c_field:02X}h in such a frame")
+            return None
+        else:
+            self.log("command", kind=_SHORT_FRAMES[c_field], data="", repeated=False)
+            if c_field == telegram.SND_NKE:
+                self._is_selected &= address != _SELECTED
+                self._fragments = []
+                self.reset_link()
+            elif c_field == telegram.REQ_UD2 and is_ours:
+                return self._answer((address == _SELECTED, body[0] & telegram.FCB), now_us)
+        return ACKNOWLEDGEMENT if is_ours else None
+
+    def sent(self) -> None:
+        kind, data = self._said
+        self.access = self.access + self._is_new & 0xFF
+        self.log("sent", kind=kind, data=data.hex())
+
+    def _select(self, pattern: bytes) -> bytes | None:
+        self._is_selected = _matches(pattern, self.state.config.short_id)
+        self._fragments = []
+        self.log("command", kind="selection", data=pattern.hex(), repeated=False)
+        return ACKNOWLEDGEMENT if self._is_selected else None
+
+    def _take(self, message: bytes, now_us: int) -> None:
+        """The link layer acknowledges it, whatever becomes of it."""
+        self._fragments = []
+        try:
+            self.command(message, now_us)
+        except FrameError as error:
+            self.log("dropped", reason=str(error))
+
+    def _answer(self, asked: tuple[bool, int], now_us: int) -> bytes:
+        """The FCB counts only in a response of several frames (E.7): many masters never toggle."""
+        fragments, data = self._fragments if asked[0] == self._asked[0] else [], b""
+        if asked != self._asked:
+            fragments = fragments[1:]
+        if not fragments:
+            fragments, data = self.respond(now_us)
+            self._is_new = bool(fragments)
+        self._fragments = [] if self._is_new and len(fragments) == 1 else fragments
+        self._asked = asked
+        if not fragments:
+            return ACKNOWLEDGEMENT
+        self._said = ("response", data)
+        return long_frame(bytes((telegram.RSP_UD, self.address)) + fragments[0])
