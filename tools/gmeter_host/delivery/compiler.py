@@ -102,6 +102,7 @@ def link_build(build: int, firmware: Path = resources.FIRMWARE) -> dict[str, Lin
     if _HOUSEHOLD not in wanted:
         without += [
             _HOUSEHOLD,
+            "dialects.generic.sharing.Turns",
             *(f"{path.rsplit('.', 2)[0]}.sharing.Turns" for path in classes[:1]),
         ]
     chosen = [f"radio.{name}.Driver" for name in drivers(firmware) if name in wanted]

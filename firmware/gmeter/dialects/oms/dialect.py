@@ -10,7 +10,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ...core.ports import Sharing, WirelessMeter
     from ...core.protocol import Dialect
-    from .meter import Datagram
+    from ..generic.radio_meter import Datagram
 
 
 class Oms:
@@ -19,7 +19,7 @@ class Oms:
     lines = LINES
 
     def sharing(self) -> "Sharing[OmsMeter]":
-        from .sharing import Turns
+        from ..generic.sharing import Turns
 
         return Turns()
 

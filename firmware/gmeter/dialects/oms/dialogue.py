@@ -1,7 +1,6 @@
 """What the meter answers a gateway, and the access cycle that carries it.
 
-As in ESMR, the meter transmits every five seconds and listens after each. The cycle ends at SND_NKE
-or after six slots without a request.
+The cycle ends at SND_NKE, or after six slots without a request.
 """
 
 from micropython import const
@@ -9,39 +8,28 @@ from micropython import const
 from ...core.log import Log
 from ...wmbus import telegram
 from ...wmbus.frame import FrameError
+from ..generic.cycle import Cycle
 from . import readout
 from .answer import CI_ERROR, Answer
 from .commands import Commands
 from .link import Request
 from .state import OmsState
 
-SLOT_US = const(5_000_000)
-_SLOTS = const(6)
 _APPLICATION_ERROR = const(0x02)  # Table 8
 
 
-class Dialogue:
+class Dialogue(Cycle):
     def __init__(self, state: "OmsState", commands: "Commands", log: "Log") -> None:
+        super().__init__(log)
         self._state = state
         self._commands = commands
-        self._log = log
-        self._slots_left = 0
         self._gateway = b""  # The one that the cycle, and any error, belongs to
         self.answer: Answer | None = None  # While a cycle is open
-        self.slot_us = 0
-
-    def use_slot(self, at_us: int) -> None:
-        self.slot_us = at_us + SLOT_US
-        self._slots_left -= 1
-
-    def on_window_closed(self) -> None:
-        if self._slots_left <= 0:
-            self.close("timed out")
 
     def close(self, reason: str) -> None:
+        super().close(reason)
         if self.answer:
             self.answer, self._commands.wants_profile = None, False
-            self._log("fac", open=False, reason=reason)
 
     def receive(self, request: "Request", offer_us: int, now_us: int) -> None:
         """Act on a request that follows the frame at `offer_us`, or raise FrameError."""
@@ -50,14 +38,12 @@ class Dialogue:
                 raise FrameError("another gateway has the access cycle")
             self._gateway, self._commands.error = request.sender, 0
         if request.kind != "command":
-            self._log("command", kind=request.kind, data="", repeated=False)
+            self.log("command", kind=request.kind, data="", repeated=False)
         if request.c_field == telegram.SND_NKE:
             self.close("SND_NKE")
         else:
-            if self.answer is None:
-                self._log("fac", open=True)
+            self.go_on(offer_us, afresh=True)
             self.answer = self._answer(request, now_us)
-            self.slot_us, self._slots_left = offer_us + SLOT_US, _SLOTS
 
     def _answer(self, request: "Request", now_us: int) -> Answer:
         commands, last = self._commands, self.answer

@@ -1,4 +1,4 @@
-"""The OMS meter: what it sends, and when. It keeps to the band's duty cycle, and has no LBT."""
+"""The OMS meter: what it sends, and when."""
 
 from micropython import const
 
@@ -7,7 +7,7 @@ from ...core.log import Log
 from ...storage.slots import Slots
 from ...wmbus import telegram
 from ...wmbus.frame import FrameError
-from ..generic.meter import BasicMeter
+from ..generic.radio_meter import LEAD_US, RENEWAL, SLOT, SYNCHRONOUS, Datagram, RadioMeter
 from . import afl, link, readout
 from .commands import Commands
 from .dialogue import Dialogue
@@ -16,35 +16,16 @@ from .state import OmsState
 
 _READING = "reading"
 _INSTALLATION = "installation"
-_RENEWAL = "renewal"
 _SECOND_US = const(1_000_000)
-LEAD_US = const(100_000)  # A frame is handed out this early, to be sealed.
-_GUARD_US = const(400_000)  # What a frame, its window and the longest request take
 _INSTALLATION_REQUESTS = const(6)
 _INSTALLATION_US = const(30_000_000)
 _STATIC_MESSAGE = const(0x08)  # Table 15
 
 
-class Datagram:
-    """Both the message and the one try at sending it."""
-
-    listens_first = False
-    is_urgent = True
-
-    def __init__(self, kind: str, mode: str, data: bytes, frame: bytes, at_us: int) -> None:
-        self.message = self
-        self.kind = kind
-        self.mode = mode
-        self.data = data
-        self.frame = frame
-        self.at_us = at_us
-        self.listens = True
-        self.is_synchronous = False
-
-
-class OmsMeter(BasicMeter):
+class OmsMeter(RadioMeter):
     sendable = (_READING,)
     state: OmsState
+    dialogue: Dialogue
 
     def __init__(
         self, state: OmsState, slots: "Slots", now_us: int, below: "Below", log: "Log"
@@ -56,11 +37,9 @@ class OmsMeter(BasicMeter):
         self._message_access = self.access
         self._first_us = now_us + 2 * _SECOND_US + below(8 * _SECOND_US)
         self._last_us: int | None = None  # The last synchronous frame, whose number `access` is
-        self._extras: dict[str, int] = {}  # Asynchronous frames, and when each is due
-        self._offer_us = 0
         self._is_installing = state.requests_left > 0
         if self._is_installing:
-            self._extras[_INSTALLATION] = now_us
+            self.extras[_INSTALLATION] = now_us
 
     def show(self, now_us: int) -> dict[str, object]:
         state = self.state
@@ -78,46 +57,34 @@ class OmsMeter(BasicMeter):
         self.log("button", accepted=True)
         self._is_installing = self.state.changed = True
         self.state.requests_left = _INSTALLATION_REQUESTS
-        self._extras[_INSTALLATION] = now_us
-
-    def send(self, kind: str, now_us: int) -> None:
-        self._extras[kind] = now_us
-
-    def deadline_us(self, now_us: int) -> int:
-        return self.next_due(now_us)[0]
+        self.extras[_INSTALLATION] = now_us
 
     def poll(self, now_us: int) -> Datagram | None:
         due_us, kind = self.next_due(now_us)
         if now_us < due_us:
             return None
-        self._is_installing = _INSTALLATION in self._extras
-        if kind == "slot":
+        self._is_installing = _INSTALLATION in self.extras
+        if kind == SLOT:
             return self._in_slot(due_us + LEAD_US)
-        if kind == _RENEWAL:  # The port saves after every poll, if that is needed.
+        if kind == RENEWAL:  # The port saves after every poll, if that is needed.
             self.renewing(now_us)
             return None
-        if kind == "synchronous":
+        if kind == SYNCHRONOUS:
             self.access = self.access + (self._last_us is not None) & 0xFF
             self._last_us = max(due_us + LEAD_US, now_us)
             return self._unsolicited(_READING, link.SYNCHRONOUS, now_us, self._last_us)
-        del self._extras[kind]
+        del self.extras[kind]
         if kind == _INSTALLATION:
             self.state.requests_left -= 1
             self.state.changed = True
             if self.state.requests_left:
-                self._extras[kind] = now_us + _INSTALLATION_US
+                self.extras[kind] = now_us + _INSTALLATION_US
         return self._unsolicited(kind, 0, now_us, 0)
 
-    def defer(self, datagram: Datagram, now_us: int) -> bool:
-        return False
-
     def sent(self, datagram: Datagram, start_us: int, end_us: int) -> None:
-        self._offer_us = start_us
+        super().sent(datagram, start_us, end_us)
         if datagram.is_synchronous:  # A receiver counts from when it really began.
             self._last_us = start_us
-
-    def failed(self, datagram: Datagram, now_us: int, *, may_have_left: bool) -> None:
-        """Its moment has passed, and its counter is spent."""
 
     def receive(self, datagram: Datagram, frame: bytes, rssi_dbm: int, now_us: int) -> None:
         try:
@@ -125,36 +92,20 @@ class OmsMeter(BasicMeter):
             if request.c_field == telegram.CNF_IR:
                 self._confirm(request)
             else:
-                self.dialogue.receive(request, self._offer_us, now_us)
+                self.dialogue.receive(request, self.offer_us, now_us)
         except FrameError as error:
             self.log("dropped", reason=str(error))
-
-    def done(self) -> None:
-        self.dialogue.on_window_closed()
 
     def _confirm(self, request: "link.Request") -> None:
         if not self._is_installing:
             raise FrameError("CNF_IR, but the meter has not asked for one")
         self.log("command", kind=request.kind, data="", repeated=False)
         self._is_installing, self.state.requests_left = False, 0
-        self._extras.pop(_INSTALLATION, None)
+        self.extras.pop(_INSTALLATION, None)
         self.state.gateway, self.state.changed = request.sender, True
         self.log("bound", e_meter=telegram.id_digits(request.sender[2:]))
 
-    def next_due(self, now_us: int) -> tuple[int, str]:
-        """The synchronous frame keeps its time. A slot gives way to it, and the rest to both."""
-        at_us, kind = self._synchronous_us(), "synchronous"
-        if self.dialogue.answer:
-            slot_us = self.dialogue.slot_us
-            if slot_us + _GUARD_US < at_us:
-                at_us, kind = slot_us, "slot"
-        first = at_us - LEAD_US, kind
-        for extra, due_us in list(self._extras.items()) + [(_RENEWAL, self.renewal_us())]:
-            if max(due_us, now_us) + _GUARD_US < at_us:
-                first = min(first, (due_us, extra))
-        return first
-
-    def _synchronous_us(self) -> int:
+    def synchronous_us(self) -> int:
         """The access number moves each interval by up to 3 %, so that two meters drift apart."""
         if self._last_us is None:
             return self._first_us

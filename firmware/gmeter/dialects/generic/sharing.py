@@ -1,4 +1,4 @@
-"""How OMS meters take turns at one radio. A meter that is alone never loads this.
+"""How wireless meters take turns at one radio. A meter that is alone never loads this.
 
 A FAC slot keeps its time. Any other frame may open a FAC, whose slots would follow it at the same
 five seconds, so it keeps its distance from the others' slots on both sides.
@@ -7,26 +7,26 @@ five seconds, so it keeps its distance from the others' slots on both sides.
 from micropython import const
 
 from ...core.clock import NEVER_US
-from .dialogue import SLOT_US
-from .meter import LEAD_US, OmsMeter
+from .cycle import SLOT_US
+from .radio_meter import LEAD_US, SLOT, SYNCHRONOUS, RadioMeter
 
 _APART_US = const(300_000)  # The lead, an answer and the longest request
 _MISSED_US = const(2_000)
 
 
 class Turns:
-    def prepare(self, meter: OmsMeter, now_us: int) -> None:
+    def prepare(self, meter: RadioMeter, now_us: int) -> None:
         """Its frames have no windows that could close earlier."""
 
-    def slot_us(self, meter: OmsMeter) -> int:
-        return meter.dialogue.slot_us if meter.dialogue.answer else 0
+    def slot_us(self, meter: RadioMeter) -> int:
+        return meter.dialogue.slot_us
 
-    def turn(self, meter: OmsMeter, now_us: int, slots_us: list[int]) -> tuple[int, int]:
+    def turn(self, meter: RadioMeter, now_us: int, slots_us: list[int]) -> tuple[int, int]:
         due_us, kind = meter.next_due(now_us)
-        is_timed = kind in ("slot", "synchronous")
+        is_timed = kind in (SLOT, SYNCHRONOUS)
         planned_us = due_us + LEAD_US * is_timed
         latest_us = planned_us + _MISSED_US if is_timed else NEVER_US
-        if kind == "slot" and now_us <= latest_us:
+        if kind == SLOT and now_us <= latest_us:
             return due_us, latest_us
         start_us = earliest_us = max(planned_us, now_us)
         for slot_us in sorted(slots_us + [each - SLOT_US for each in slots_us]):
