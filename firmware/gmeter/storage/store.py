@@ -68,25 +68,19 @@ def load(name: str) -> "Json | None":
 
 
 def _json(saved: "Json") -> "Iterator[bytes]":
-    """Yield it member by member, since a small heap may have no 400 bytes in a row.
-
-    The pieces are joined as bytes: MicroPython looks each new `str` up among all its names.
-    """
-    yield b"{"
-    before = b'"'
+    """Yield it member by member, since a small heap has no room for the whole in a row."""
+    before = b'{"'
     for name in saved:
         value, start = saved[name], before + name.encode() + b'": '
         before = b', "'
-        if type(value) is int:
-            yield start + b"%d" % value
-        elif isinstance(value, dict):
-            yield start
-            yield from _json(value)
-        elif isinstance(value, array):
+        if isinstance(value, array):  # `json` cannot write one.
             yield start + b"["
             for at, number in enumerate(value):
                 yield (b", %d" if at else b"%d") % number
             yield b"]"
+        elif isinstance(value, dict) and array in map(type, value.values()):
+            yield start
+            yield from _json(value)
         else:
             yield start + json.dumps(value).encode()
     yield b"}"

@@ -51,9 +51,8 @@ class Server:
         self.board = Board(self.keeper, options, self._sleep, self._print)
         self.board.modules["gc"] = make_gc()
         self._flushes_log = options.get("flush_log", True)
-        # Bytes, since MicroPython looks each new `str` up among all its names
-        self._printed = b""  # Of a line that is not finished
-        self._unsent = bytearray()
+        self._printed = ""  # Of a line that is not finished
+        self._unsent = bytearray()  # MicroPython looks each new `str` up among all its names.
         # What the host takes for now. The board is ahead of it by a boot or an SPI transaction.
         self._host_us = 0
         self._owes_boot_reply = True
@@ -74,17 +73,22 @@ class Server:
                 self.board.boot(cause)
                 raise RuntimeError("the firmware's main.py returned")
             except Reset as reset:
-                cause, self._printed, self.is_asleep = reset.cause, b"", False
+                cause, self._printed, self.is_asleep = reset.cause, "", False
             if cause == "power":
                 self.board.cut_power()
                 if self.flash:
                     self.flash.remount()
 
     def _print(self, text: str, end: str = "\n") -> None:
-        self._printed += text.encode()
-        if end:
-            self._unsent += b">%d %s\n" % (self.board.booted_us, self._printed)
-            self._printed = b""
+        if not end:
+            self._printed += text
+            return
+        if self._printed:
+            text, self._printed = self._printed + text, ""
+        unsent = self._unsent
+        unsent += b">%d " % self.board.booted_us
+        unsent += text.encode()
+        unsent += b"\n"
         if len(self._unsent) > _BATCH_LEN:
             self._send()
 
