@@ -14,7 +14,7 @@ from gmeter_host.files import meterfile
 from gmeter_host.hardware import builds
 from helpers.pty_board import PtyBoard, write_board_file
 
-_link_build, _compile_source = cache(compiler.link_build), cache(compiler.compile_source)
+_compile_source = cache(compiler.compile_source)
 _EPOCH_2000_S = 946_684_800
 
 
@@ -26,7 +26,6 @@ def run(*words, stdin=""):
 
 @pytest.fixture(autouse=True)
 def _compile_once_and_download_nothing(monkeypatch):
-    monkeypatch.setattr(compiler, "link_build", lambda build, *_: _link_build(build))
     monkeypatch.setattr(compiler, "compile_source", _compile_source)
     monkeypatch.setattr(builds, "SITE", "nowhere:")
 

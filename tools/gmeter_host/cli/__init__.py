@@ -15,7 +15,8 @@ from gmeter_host.errors import InputError, RunError
 _MODULES = {
     **dict.fromkeys(("new", "sim", "link", "wire"), "simulation"),
     **dict.fromkeys(("boards", "flash", "selftest", "console"), "hardware"),
-    **dict.fromkeys(("check", "e-meter"), "check"),
+    "check": "check",
+    "e-meter": "e_meter",
     "diagnose": "diagnose",
     "decode": "decode",
     **dict.fromkeys(("image", "key"), "vendor"),

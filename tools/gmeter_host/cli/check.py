@@ -13,7 +13,7 @@ from gmeter_host.errors import InputError, RunError
 from gmeter_host.files import household, meterfile, outputs, scenario, trace
 from gmeter_host.files.events import Event
 from gmeter_host.hardware.p1 import P1Port
-from gmeter_host.partners.emeter import EMeter, orders
+from gmeter_host.partners.emeter import EMeter
 from gmeter_host.partners.emeter.defects import DEFECTS
 from gmeter_host.report import verdicts as output
 
@@ -159,10 +159,3 @@ def check(
 
 def _sound_run(names: Sequence[str]) -> list[Event]:
     return Runs([], trace.Files()).check_simulated(names, EMeter)
-
-
-@click.command("e-meter")
-@click.option("--defect", type=click.Choice(DEFECTS), metavar="CHECK", help="Fail this check.")
-def e_meter(defect: str | None) -> None:
-    """Be the virtual E-meter, as a program for --e-meter."""
-    orders.serve(DEFECTS[defect] if defect else EMeter)

@@ -12,7 +12,6 @@ from pathlib import Path
 import click
 
 from gmeter_host.bench import simulation
-from gmeter_host.decode import rtl_wmbus_line
 from gmeter_host.errors import InputError
 from gmeter_host.files import dialects, household, meterfile, outputs, scenario, trace
 from gmeter_host.files.events import Event
@@ -82,6 +81,8 @@ def _printer(logs: bool) -> Callable[[Event], None]:
 
 
 def _print_rtl_wmbus(run: simulation.Simulation, start: datetime) -> None:
+    from gmeter_host.decode import rtl_wmbus_line  # The decoder is slow to import.
+
     for each in run.happenings:
         if isinstance(each, dict) and each["event"] == "tx" and "fault" not in each:
             frame, heard_at = (

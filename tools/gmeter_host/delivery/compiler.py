@@ -16,6 +16,7 @@ from gmeter_host.files import dialects
 from gmeter_host.files.boards import ARCHITECTURES
 
 from .linker import SENTENCES, Linked, link
+from .remembering import remembered
 
 MPY_VERSION = (6, 3)  # That of MicroPython 1.23 to 1.29
 _HOUSEHOLD = "household.loop.start_several"
@@ -94,6 +95,13 @@ def label(build: int, unit: Linked) -> str:
 
 def link_build(build: int, firmware: Path = resources.FIRMWARE) -> dict[str, Linked]:
     """`build` has a bit for each dialect and driver, and one for several meters."""
+    if firmware != resources.FIRMWARE:
+        return _link(build, firmware)
+    sources = [*_package(firmware).values(), *Path(__file__).parent.rglob("*.py")]
+    return remembered(f"linked-{build:02x}", sources, lambda: _link(build, firmware))
+
+
+def _link(build: int, firmware: Path) -> dict[str, Linked]:
     wanted = {option for bit, option in enumerate(_options(firmware)) if build >> bit & 1}
     classes: list[str] = []
     without: list[str] = []

@@ -88,6 +88,8 @@ class EMeterPartner(VirtualPartner):
             reply = simulator.send(heard.reply, channel.reply_delay_us, PARTNER_LEVEL_DBM)
             if channel.update and (heard.reply_text or "").startswith("SND_UD2: update, block"):
                 block = channel.update.blocks_sent + 1, channel.update.blocks_total
+        if ahead:
+            simulator.run_on(end_us)
         yield Exchange(frame, heard, reply, block)
         return True
 

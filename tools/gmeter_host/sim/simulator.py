@@ -155,6 +155,12 @@ class Simulator:
             self.events.append(frame.event())
         return frame
 
+    def run_on(self, end_us: int) -> None:
+        """Promise the same after any other frame, once it has been answered."""
+        if not self._is_ahead:
+            self._write({"op": "run", "max_us": max(end_us - self.now_us, 0), "ahead": True})
+            self._is_ahead = True
+
     def send(self, frame: bytes, delay_us: int, rssi_dbm: int) -> Burst:
         """Put a frame on the air or the wire towards the meter, as its partner would."""
         start_us = self.now_us + delay_us

@@ -221,6 +221,9 @@ class Lossy:
             pass
         return frame
 
+    def run_on(self, end_us):
+        """It never runs ahead."""
+
     def send(self, *arguments):
         return None if self._loses() else self._simulator.send(*arguments)
 

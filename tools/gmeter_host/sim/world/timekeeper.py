@@ -28,6 +28,10 @@ class Timekeeper:
 
     def spend(self, duration_us: int) -> None:
         until_us = self.now_us + duration_us
+        is_uneventful = until_us <= self.stop_us and until_us <= self.watchdog_us
+        if is_uneventful and not (self.advance_chip or self.air.radiated):
+            self.now_us = until_us
+            return
         self.pause(until_us)
         while self.now_us < until_us:
             self.pause(until_us)
