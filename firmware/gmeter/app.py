@@ -3,13 +3,13 @@
 import board
 
 from . import VERSION
-from .core.loading import forget
 from .dialects import DIALECTS
 from .loop import Loop
 from .platform import rtc, system
 from .platform.device import Device
 from .platform.hardware import Hardware
 from .storage import files
+from .storage.loading import forget
 from .storage.slots import Slots
 from .storage.store import StateError
 from .wmbus import utc

@@ -1,14 +1,13 @@
 """The one loop: do what is due, then sleep until a deadline, a console line or the button."""
 
-import gc
 import json
 
 from micropython import const
 
-from .core.loading import forget
 from .platform import system
 from .platform.device import Device
 from .platform.hardware import Hardware
+from .storage.loading import forget
 from .storage.store import StateError
 
 _COLLECTION_US = const(30_000)  # 0.8 M instructions take a slow board 21 ms.
@@ -130,7 +129,7 @@ class Loop:
         if idle_us > ready_us:
             return self._hardware.wait((idle_us - ready_us) // 1000 + 1)
         if idle_us > _COLLECTION_US:  # Now, so that none falls between waking and sending.
-            gc.collect()
+            system.collect()
         self._uptime.sleep_until(now_us + idle_us)
         return None
 

@@ -17,6 +17,10 @@ def collect_early() -> None:
     gc.threshold(gc.mem_free() // 3)
 
 
+def collect() -> None:
+    gc.collect()
+
+
 def was_reset_by_watchdog(rtc_s: int) -> bool:
     """Some ESP32s give that cause for a plain power-on too, but then their clock has just begun."""
     return machine.reset_cause() == machine.WDT_RESET and rtc_s > 60

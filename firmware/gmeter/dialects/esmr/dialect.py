@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ...core.loading import forget
+from ...storage.loading import forget
 from .meter import Meter
 from .state import State
 

@@ -7,7 +7,7 @@ slice at a time; which job there is follows from the state, so a power cut only 
 from micropython import const
 
 from ...core.clock import NEVER_US
-from ...core.loading import forget
+from ...storage.loading import forget
 from ...wmbus import records
 from . import status, update
 from .messages import DAILY

@@ -5,8 +5,8 @@ from hashlib import sha256
 
 from micropython import const
 
-from ....core.loading import forget
 from ....crypto.gmac import Gmac
+from ....storage.loading import forget
 from ....wmbus import dates
 from ....wmbus.frame import FrameError
 from . import (
