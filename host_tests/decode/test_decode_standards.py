@@ -3,7 +3,15 @@
 import pytest
 
 from helpers.decoding import causes, decode, long_frame, meaning, values
-from helpers.examples import ANNEX_N, ELSTER_DEFAULT_KEY, KEY, examples, frames
+from helpers.examples import (
+    ANNEX_N,
+    ELSTER_DEFAULT_KEY,
+    KAMSTRUP,
+    KAMSTRUP_KEY,
+    KEY,
+    examples,
+    frames,
+)
 from helpers.vectors import STANDARDS
 
 GAS = [28504.27, "2008-05-31T23:50:00", 0]
@@ -14,6 +22,7 @@ PRINTED = {  # The meter, and the values of each telegram.
     "P.1": ("ELS 12345678", GAS),
     "P.2": ("ELS 12345678", GAS),
     "P.4": ("HYD 92752244", [2850.427, 0.127, 1445.419, "2007-12-31", 0]),
+    "P.5": ("HYD 12345678", HEAT),
     "P.6": ("HYD 12345678", HEAT),
     "P.7": ("QDS 55667788", [*HCA, 25]),
     "P.8": ("QDS 55667788", [*HCA, 25]),
@@ -32,7 +41,9 @@ PRINTED = {  # The meter, and the values of each telegram.
     "N.7": ("ELS 12345678", []),
     "N.8.2": ("QDS 92752244", [110], []),
     "N.9": ("TCH 12345678", [12345, "2009-12-31", 23456], [1]),
+    "N.10": ("ZYX 38546816", [], []),
     "N.11": ("QDS 11223344", []),
+    "N.12": ("XYZ 12345678", [1], [0], [0], []),
     "example 7": (None, [MAY_28]),
     "example 8": (None, [MAY_28, 0]),
     "example 9": ("ELS 12345678", [0]),
@@ -44,13 +55,7 @@ PRINTED = {  # The meter, and the values of each telegram.
 MONTHS = [347.950, 351.889, 355.023, 358.491, 362.701, 365.879, 371.289, 373.119, 375.105]
 MONTHS += [377.569, 381.672]
 
-# Chapter 5 of a thesis on wireless M-Bus prints these, as an AMBER module received them.
-KAMSTRUP_KEY = bytes.fromhex("D8F378729241F6883DA548881A5524F6")
-KAMSTRUP = (
-    "5E442D2C9643636013047AD210500584535BEF5623858243FF4961635B6D30017F"
-    "E12743EEC8D5757B0A3EC5E0BB052ABDBF71A75179A1340D01389E144F861F"
-    "56780A3F8E1543E2368676A7BDC26214D2330757F0684421A3D5B1E4C781B8"
-)
+# From chapter 5 of the same thesis as `KAMSTRUP`
 KAMSTRUP_DECRYPTED = (
     "5E442D2C9643636013047AD21050052F2F0422BA11000004140F000000043B0000"
     "000002FD1700100259A50A026CB316426CBF1544140F000000040F02000000025D"
@@ -77,7 +82,7 @@ def test_printed_values(clause):
 
 
 def test_no_example_is_left_out():
-    clauses = [*PRINTED, "N.3", "N.4", "N.5", "example 6"]
+    clauses = [*PRINTED, "N.3", "N.4", "N.5", "N.13", "example 6"]
 
     assert sum(len(examples(each)) for each in clauses) == len(STANDARDS["frames"] + ANNEX_N)
 

@@ -127,7 +127,7 @@ def test_oms_meter_file_and_flash_of_format_1(boot, tmp_path):
     assert first.status == 0x04
     lab.console("status release power-low")
     assert lab.error_after(lab.command(0x53, b"", counter=2741)) == 0x20
-    assert lab.profile()[-1].present.months_m3[-2:] == (Decimal("28058.47"), Decimal("28504.87"))
+    assert lab.profile()[-1].present.months[-2:] == (Decimal("28058.47"), Decimal("28504.87"))
 
 
 def test_wired_meter_file_and_flash_of_format_1(boot, tmp_path):

@@ -12,14 +12,25 @@ PROFILES = list(dialects.OMS_MODES)
 EXAMPLE_TIME = datetime(2008, 5, 31, 23, 50, tzinfo=UTC)
 GATEWAY = mbus.Address("33445566", "XYZ", 0x0A, 0x31)
 CI_SELECT, CI_ADJUST, CI_ERROR = 0x53, 0x6D, 0x6E
+# The meters of EN 13757-3 P.3 and P.4. The first one's volume and flow do not fit its energy.
+HEAT = {"manufacturer": "HYD", "version": 42, "medium": "heat", "index": 0}
+P5_RECORDS = "0C06 0C13=76347000 4C06 426C 0B3B=270100 0B2A 0A5A=4304 0A5E=5102 02FD17"
+ALLOCATOR = {"manufacturer": "QDS", "id": "55667788", "version": 85, "medium": "allocator"}
 
 
-def oms_meter(dialect, key=KEY, radio=None, meter=None, **settings):
+def oms_meter(dialect, key=KEY, radio=None, meter=None, keys=None, **settings):
     """The gas meter of annex N.2."""
     identity = {"equipment_id": "ELSTR001234567808", "manufacturer": "ELS", "version": 0x33}
     register = {"size": "G10", "index": "28504.27", "flow": 0, "dialect": dialect}
-    content = {"meter": identity | register | (meter or {}), "keys": {"default": key.hex()}}
+    keys = {"default": key.hex()} | (keys or {})
+    content = {"meter": identity | register | (meter or {}), "keys": keys}
     return meterfile.check(Table(content | {"oms": settings, "radio": radio or {}}, "test: "))
+
+
+def pass_due_date(lab, day, index_then, index_now):
+    for line in (f"clock set {day}T12:00", f"index {index_then}", "clock shift 86400"):
+        lab.console(line)
+    lab.console(f"index {index_now}")
 
 
 def adjust(seconds):

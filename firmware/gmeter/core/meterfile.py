@@ -26,6 +26,10 @@ def _address(manufacturer: str, digits: str, version: int, device_type: int) -> 
     return code.to_bytes(2, "little") + bcd + bytes((version, device_type))
 
 
+def _of_each_register(meter: "Json", name: str) -> list[str]:
+    return [meter[each] for each in (name, "cold_" + name) if each in meter]
+
+
 def read_config(file: "Json", radio_name: str, version: str) -> Config:
     meter, config = file["meter"], Config(radio_name, version)
     config.dialect = meter.get("dialect", _DEFAULT_DIALECT)
@@ -35,7 +39,8 @@ def read_config(file: "Json", radio_name: str, version: str) -> Config:
     config.identity = f"{meter['manufacturer']} {config.equipment_id} {config.model}"
     if config.dialect != _DEFAULT_DIALECT:  # Profiles and media are one meter, with one counter.
         config.identity += " " + config.dialect.split("-")[0]
-    medium = _LARGE_GAS if config.model in ("G10", "G16", "G25") else _MEDIA[meter["medium"]]
+    # A dialect that has more media corrects this.
+    medium = _MEDIA.get("gas" if config.model in ("G4", "G6") else config.model, _LARGE_GAS)
     device_type, config.vif, config.unit, config.decimals, config.household_day = medium
     config.address = _address(
         meter["manufacturer"],
@@ -44,9 +49,8 @@ def read_config(file: "Json", radio_name: str, version: str) -> Config:
         device_type,
     )
     config.short_id = to_short_id(config.address)
-    prefixes = ("", "cold_") if config.model == "heat" else ("",)
-    config.indexes = [meter[prefix + "index"] for prefix in prefixes]
-    config.flows = [meter[prefix + "flow"] for prefix in prefixes]
+    config.indexes = _of_each_register(meter, "index")
+    config.flows = _of_each_register(meter, "flow")
     config.keys = {name: bytes.fromhex(key) for name, key in file["keys"].items()}
     config.settings = file["p2"]
     config.installed = file.get("installed", {})

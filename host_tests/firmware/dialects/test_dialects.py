@@ -117,6 +117,9 @@ def test_host_and_firmware_have_the_same_settings_and_identity(boot, meter_path,
     assert lab.logged("boot")[0]["meter"] == meter.identity
     assert lab.show()["settings"].keys() == kinds.keys()
     for name, kind in kinds.items():
+        if kind is str:
+            assert "only in the meter file" in lab.simulator.console(f"set {name} 0")["error"]
+            continue
         values = {bool: ("true", "false"), bytes: ("00", "ff")}.get(kind, kind)
         for value in (values[0], values[-1]):
             lab.console(f"set {name} {value}")

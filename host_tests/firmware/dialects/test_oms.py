@@ -48,7 +48,7 @@ def test_a_whole_dialogue_works_anywhere(oms, anywhere, dialect):
     time = datetime(2031, 2, 3, 4, 5, 6, tzinfo=UTC)
 
     assert lab.ask(lab.command(mbus.CI_TIME_SYNC, mbus.set_time(time))).status == 0
-    assert len(lab.profile()[-1].present.months_m3) == 12
+    assert len(lab.profile()[-1].present.months) == 12
     assert lab.next(6).link.c == mbus.RSP_UD
     assert lab.show()["clock"].startswith("2031-02-03T04:05")
     assert lab.logged("error") == []

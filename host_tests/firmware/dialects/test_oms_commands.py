@@ -188,7 +188,7 @@ def test_the_profile_is_asked_and_answered_as_in_annex_n(oms, dialect, manufactu
     lab.ask(lab.command(CI_SELECT, b"\x30"))
     answers = [lab.ask(request) for request in frames(clause)[::2]]
 
-    assert [str(value) for value in answers[-1].present.months_m3] == MONTHS.split()
+    assert [str(value) for value in answers[-1].present.months] == MONTHS.split()
     assert bytes.fromhex("4c13 90523400") in answers[-1].message.data  # That of 1 January
     # Its day is in December 2012, not the example's August 2013: all after that date is equal.
     assert (
@@ -232,11 +232,11 @@ def test_e_7_the_same_fcb_gets_the_same_fragment_again(lab):
     second = lab.ask(fragment_request(lab.fcb ^ 0x20))
     lab.window()  # A later counter must not change a message that is under way.
     assert lab.ask(fragment_request(lab.fcb ^ 0x20)).frame == second.frame
-    assert len(lab.ask(fragment_request(lab.fcb)).present.months_m3) == 12
+    assert len(lab.ask(fragment_request(lab.fcb)).present.months) == 12
 
     lab.ask(lab.frame(mbus.SND_NKE))
     lab.window()
-    assert lab.ask(lab.request()).present.months_m3 == ()
+    assert lab.ask(lab.request()).present.months == ()
 
 
 @pytest.mark.parametrize(("length", "count"), [(40, 6), (100, 2), (106, 2), (123, 1)])
@@ -256,7 +256,7 @@ def test_months_are_taken_at_their_start_and_outlive_a_cut(oms):
     lab.simulator.power_cut()
     lab.window()
 
-    months = [str(value) for value in lab.profile()[-1].present.months_m3]
+    months = [str(value) for value in lab.profile()[-1].present.months]
     assert months == ["0.00"] * 10 + ["112.00", "460.00"]  # A leap February has 696 hours.
 
 
@@ -266,23 +266,23 @@ def test_an_index_that_was_set_back_gives_a_profile_of_absolute_values(oms):
     lab.watch(11 * MINUTE)
     lab.window()
 
-    assert lab.profile()[-1].present.months_m3[-2:] == (Decimal("28504.27"), Decimal(5))
+    assert lab.profile()[-1].present.months[-2:] == (Decimal("28504.27"), Decimal(5))
 
 
 def test_a_clock_that_is_set_back_over_new_year_keeps_the_months(oms):
     meter = oms_meter("oms-b", meter={"flow": "0.6"})
     lab = oms(meter, start=datetime(2025, 12, 31, 23, 55, tzinfo=UTC))
     lab.window()
-    in_2025 = lab.profile()[-1].present.months_m3
+    in_2025 = lab.profile()[-1].present.months
     lab.watch(10 * MINUTE)
     lab.window()
-    in_2026 = lab.profile()[-1].present.months_m3
+    in_2026 = lab.profile()[-1].present.months
     lab.ask(lab.command(CI_ADJUST, adjust(-20 * MINUTE)))
-    assert lab.profile()[-1].present.months_m3 == in_2025
+    assert lab.profile()[-1].present.months == in_2025
 
     lab.watch(20 * MINUTE)
     lab.window()
-    assert lab.profile()[-1].present.months_m3[:-1] == in_2026[:-1] == in_2025[1:]
+    assert lab.profile()[-1].present.months[:-1] == in_2026[:-1] == in_2025[1:]
 
 
 def test_a_cycle_and_its_error_belong_to_one_gateway(lab):

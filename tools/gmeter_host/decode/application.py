@@ -7,7 +7,7 @@ from gmeter_host import mbus
 from gmeter_host.mbus.address import ADDRESS_LEN
 from gmeter_host.mbus.records import FILLER, GLOBAL_READOUT, SELECTION, Record, split
 
-from . import dsmr, esmr, keychange, profile, services, values, vendors, vib
+from . import dsmr, esmr, keychange, profile, services, sitp, values, vendors, vib
 from .keyguard import without_keys
 from .keys import Keys
 from .link import Slaves
@@ -52,6 +52,8 @@ def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decode
         decoded.meter = services.selection(data, decoded)
         slaves.note_selection(decoded.meter)
         _records(data[ADDRESS_LEN:], body, keys, decoded)
+    elif body.content is Content.SECURITY and sitp.is_known(data):
+        sitp.explain(data, decoded, lambda inner: _records(inner, body, keys, decoded))
     elif body.content in _SERVICES:
         _SERVICES[body.content](data, decoded)
     elif body.content is Content.NOTHING and data:

@@ -11,6 +11,7 @@ NAMES = (ESMR, *OMS_MODES, DSMR_22)
 
 _ON_A_WIRE: dict[str, Collection[str] | range | type] = {"address": range(251)}
 # By table of the meter file. A setting is one of some words, in a range, a flag or a byte.
+# oms.py reads those that are texts.
 SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
     "p2": {
         "aad": AAD_READINGS,
@@ -24,13 +25,18 @@ SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
         "vendor_bits": ("itron", "elster"),
     },
     "oms": {
+        "acc_nr": range(16),
         "access": range(256),
+        "adapter": str,
         "bidirectional": bool,
         "counter": range(1, 2**32),
+        "due_month": range(1, 13),
+        "ell": bool,
         "fragment_length": range(40, 241),
         "interval_s": range(16, 7201, 2),
         "max_adjust_s": range(86_400),
         "mode": ("T", "C"),
+        "records": str,
         "spacing": ("access", "fixed"),
     },
     "dsmr22": {

@@ -55,6 +55,8 @@ def _conflict(one: MeterFile, other: MeterFile) -> str | None:
         return f"are {one.dialect}: a wired meter can only be alone"
     if one.address == other.address:
         return f"have the same address, {one.address}: each meter needs its own serial number"
+    if one.sender == other.sender:
+        return f"both send as {one.sender}: each needs its own adapter"
     if one.identity == other.identity:
         return f"are both meter {one.identity}: each needs its own equipment_id"
     settings = one.radio.keys() | other.radio.keys()

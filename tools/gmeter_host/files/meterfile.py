@@ -16,11 +16,12 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from gmeter_host import mbus
 from gmeter_host.errors import InputError, naming
 
-from . import dialects, outputs, replay
+from . import dialects, oms, outputs, replay
 from .userfile import Table, read_toml
 
 _MEDIA = ("gas", "water", "heat", "electricity")
 _SIZES = ("G4", "G6", "G10", "G16", "G25")
+_AES_KEYS = ("default", "user", "firmware_auth", "application")
 _HOUSEHOLD = "household"
 _CSV = "csv"
 _MAX_FLOW = 1_000_000
@@ -29,7 +30,7 @@ _MOST_PER_HOUR = {"gas": 10, "large gas": 40, "water": 5, "heat": 1, "electricit
 # The media that each family of dialects has, and the version byte of its address
 _FAMILIES = {
     "esmr5": (_MEDIA, mbus.ESMR5_VERSION),
-    "oms": (_MEDIA[:2], 0x01),
+    "oms": (tuple(oms.DEVICE_TYPES), 0x01),
     "dsmr22": (_MEDIA[:1], 0x40),  # Elster's §4.3.5
 }
 _RADIO_RANGES = {
@@ -105,8 +106,15 @@ class MeterFile:
     @property
     def address(self) -> mbus.Address:
         meter = self.meter
-        device_type = mbus.DEVICE_TYPES[meter["medium"]]
+        types = oms.DEVICE_TYPES if dialects.family(self.dialect) == "oms" else mbus.DEVICE_TYPES
+        device_type = types[meter["medium"]]
         return mbus.Address(meter["id"], meter["manufacturer"], int(meter["version"]), device_type)
+
+    @property
+    def sender(self) -> mbus.Address:
+        """The link layer's address, which may be that of a radio adapter."""
+        adapter = self.p2.get("adapter")
+        return mbus.Address.from_link(bytes.fromhex(adapter)) if adapter else self.address
 
     @property
     def identity(self) -> str:
@@ -184,6 +192,8 @@ def check(file: Table, folder: Path = Path()) -> MeterFile:
     # All tables are checked, so that a change of `dialect` is all it takes to use another.
     settings = {name: check_settings(file.table(name), name) for name in dialects.SETTINGS}
     own = settings[dialects.table_of(meter["dialect"])]
+    if dialects.family(meter["dialect"]) == "oms":
+        own |= oms.check(file.table(dialects.table_of(meter["dialect"])), meter["medium"])
     installed = None
     if "installed" in file or "user" in keys:
         if meter["dialect"] != dialects.ESMR:
@@ -232,7 +242,9 @@ def _meter(table: Table) -> dict[str, str]:
     dialect = table.choice("dialect", dialects.NAMES, dialects.ESMR)
     media, version = _FAMILIES[dialects.family(dialect)]
     medium = table.choice("medium", media, "gas")
-    registers = ("", "cold_") if medium == "heat" else ("",)
+    if medium == "breaker" and dialect != "oms-b":
+        table.fail("dialect", "oms-b for a breaker")
+    registers = ("", "cold_") if (medium, dialect) == ("heat", dialects.ESMR) else ("",)
     quantities = [prefix + name for prefix in registers for name in ("index", "flow")]
     address = () if dialect == dialects.ESMR else ("id", "version")  # ESMR fixes both (§4.2).
     table.allow_only(
@@ -263,7 +275,10 @@ def _is_large_gas(meter: dict[str, str]) -> bool:
 
 
 def _index_limit(meter: dict[str, str]) -> int:
-    return 10**6 if meter["medium"] == "heat" or _is_large_gas(meter) else 10**5
+    has_two_decimals = meter["medium"] == (
+        "heat" if meter["dialect"] == dialects.ESMR else "allocator"
+    )
+    return 10**6 if has_two_decimals or _is_large_gas(meter) else 10**5
 
 
 def _flow(table: Table, name: str, default: str) -> str:
@@ -283,6 +298,8 @@ def _read_flows(file: Table, meter: dict[str, str], folder: Path) -> dict[str, b
         options = replay.check_options(file.table("csv"), prefix)
         if meter.get(prefix + "flow") != _CSV:
             continue
+        if meter["medium"] not in _MEDIA:
+            written.fail("flow", f'a number or "{_HOUSEHOLD}" for medium {meter["medium"]}')
         path = folder / written.get(prefix + "flow").strip().replace("\\", "/")
         limit: int | None = None
         if prefix + "index" not in written:
@@ -308,9 +325,9 @@ def parse_hex(text: object, length: int) -> bytes | None:
 
 
 def _keys(table: Table) -> dict[str, str]:
-    table.allow_only(("default", "user", "firmware_auth", "signing_public"))
+    table.allow_only((*_AES_KEYS, "signing_public"))
     keys = {}
-    for name in ("default", "user", "firmware_auth"):
+    for name in _AES_KEYS:
         if name == "default" or name in table:
             key = parse_hex(table.get(name), mbus.KEY_LEN)
             keys[name] = key.hex() if key else table.fail(name, "32 hex digits in quotes")
@@ -345,7 +362,7 @@ def check_settings(table: Table, table_name: str) -> dict[str, str]:
     table.allow_only(kinds)
     settings = {}
     for name, kind in kinds.items():
-        if name not in table:
+        if name not in table or kind is str:
             continue
         if isinstance(kind, range):
             if table.integer(name, kind[0], kind[-1]) not in kind:

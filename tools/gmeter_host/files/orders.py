@@ -31,6 +31,8 @@ ORDERS = {
         "esmr5 oms dsmr22", "request a reading", "have the head-end ask for a reading"
     ),
     "profile": Order("oms", "read the monthly profile"),
+    "disconnect": Order("oms", "disconnect the breaker"),
+    "connect": Order("oms", "connect the breaker"),
     "update": Order(
         "esmr5",
         "a firmware update",

@@ -36,6 +36,8 @@ from .chips import (
 )
 from .ciphers import KEY_LEN
 from .codes import (
+    ACC_DMD,
+    ACC_NR,
     ACK,
     C_NAMES,
     CC_BIDIRECTIONAL,

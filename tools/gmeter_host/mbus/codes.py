@@ -8,6 +8,8 @@ SND_NKE = 0x40
 SND_UD2 = 0x43
 SND_NR = 0x44
 SND_IR = 0x46
+ACC_NR = 0x47
+ACC_DMD = 0x48
 SND_UD = 0x53
 REQ_UD2 = 0x5B
 FCB = 0x20  # The frame count bit.
@@ -19,6 +21,8 @@ C_NAMES = {
     SND_UD2: "SND_UD2",
     SND_NR: "SND_NR",
     SND_IR: "SND_IR",
+    ACC_NR: "ACC_NR",
+    ACC_DMD: "ACC_DMD",
     SND_UD: "SND_UD",
     REQ_UD2: "REQ_UD2",
 }

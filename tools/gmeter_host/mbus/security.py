@@ -138,7 +138,12 @@ class Sealed:
         if data and not data.startswith(check):
             error = MalformedError if self.header.mode == 7 else WrongKeyError  # After its MAC.
             raise error(f"the decrypted data does not start with {check.hex(' ').upper()}")
-        return data
+        if self.header.mode != 7 or not self.header.configuration & _PADDED:
+            return data
+        count = data[-1] if data else 0  # Each byte of the padding gives its length (N.12.4).
+        if not 0 < count <= ciphers.BLOCK_LEN or not data.endswith(bytes([count]) * count):
+            raise MalformedError("the padding that the configuration announces is not there")
+        return data[:-count]
 
     def _verify(self, mac_key: bytes) -> None:
         mac, kind = self.afl.fields.get("MAC"), (self.afl.value("MCL") or 0) & MCL_TYPE
@@ -160,8 +165,6 @@ def parse_message(whole: Fragment) -> Sealed:
         raise UnsupportedError(f"security mode {mode}")
     if header.extension and header.extension[0] & _DERIVATION != _DERIVATION_A:
         raise UnsupportedError(f"security mode {mode} without key derivation function A")
-    if mode == 7 and header.configuration & _PADDED:
-        raise UnsupportedError("security mode 7 with padding in the transport layer")
     if mode == 10:
         return _parse_mode_10(whole, header, rest)
     blocks = header.configuration >> 4 & 0x0F

@@ -9,6 +9,7 @@ from gmeter_host import mbus
 from gmeter_host.files import dialects
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Step
+from gmeter_host.mbus import sitp
 from gmeter_host.sim.simulator import PARTNER_LEVEL_DBM, Frame, Simulator
 
 from .emeter import REPLY_DELAY_US
@@ -18,8 +19,10 @@ _ADDRESS = mbus.Address("33445566", "XYZ", 0x0A, 0x31)
 _HISTORIC_VALUES = b"\x30"
 _ADD_10_S = bytes([1, 10, 0, 0]) + bytes(6) + b"\x2f" * 4
 _APPLICATION_ERROR = 0x02
+_ERROR_CIS = (mbus.CI_APPLICATION_ERROR, 0x6F)  # With a short header, and a long one
 _CYCLE_US = 31_000_000  # After so long without an answer, the meter has ended it.
-_NAMES = {c: mbus.C_NAMES[c] for c in (mbus.SND_NR, mbus.SND_IR, mbus.RSP_UD, mbus.ACK)}
+_WITHOUT_DATA = (mbus.ACK, mbus.ACC_NR, mbus.ACC_DMD)
+_NAMES = {c: mbus.C_NAMES[c] for c in (mbus.SND_NR, mbus.SND_IR, mbus.RSP_UD, *_WITHOUT_DATA)}
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Gateway(VirtualPartner):
         self._is_selected = self._is_confirmed = False
         self._access = seed % 256
         self._fcb = self._counter = self._read = self._rejected = 0
+        self._switches, self._switch = 0, sitp.Block()  # SITP's key counter, and its last command
         self._reading = self._profile = "none"
         self._channels = [self]  # One for each meter
 
@@ -111,16 +115,18 @@ class Gateway(VirtualPartner):
         if frame.fault:
             raise mbus.MalformedError(frame.fault)
         link = mbus.parse_wireless(mbus.strip_frame(frame.mode, frame.data))
-        if link.c not in _NAMES or link.sender != self._meter.address:
+        if link.c not in _NAMES or link.sender != self._meter.sender:
             raise mbus.MalformedError(f"C {link.c:02X}h from {link.sender}")
         received, name = self._reader.read(link), _NAMES[link.c]
         if received is None:
             return link, None, f"{name}: a fragment"
+        if received.meter != self._meter.address:
+            raise mbus.MalformedError(f"{name} about meter {received.meter}")
         header = received.header
         status = f"  [status {header.status:02X}h]" if header.status else ""
-        if header.ci == mbus.CI_APPLICATION_ERROR:
+        if header.ci in _ERROR_CIS:
             return link, received, f"{name}: application error {received.data.hex().upper()}h"
-        if link.c == mbus.ACK:
+        if link.c in _WITHOUT_DATA:
             return link, received, name + status
         if header.mode != self._mode:
             raise mbus.MalformedError(f"security mode {header.mode}, not {self._mode}")
@@ -131,18 +137,32 @@ class Gateway(VirtualPartner):
             if received.counter <= self._counter and not is_begun:
                 raise mbus.MalformedError(f"counter {received.counter} after {self._counter}")
             self._counter = max(self._counter, received.counter)
+        if header.ci in sitp.RESPONSE_CIS:
+            return link, received, f"{name}: {self._switched(received.data)}{status}"
         present = mbus.parse_present(received.data)
-        if present.months_m3:
-            self._profile = " ".join(map(str, present.months_m3))
-        elif present.volume_m3 is not None:
+        if present.months:
+            self._profile = " ".join(map(str, present.months))
+        elif link.c != mbus.SND_IR:
             self._reading = str(present)
         return link, received, f"{name}: {present}{status}"
+
+    def _switched(self, data: bytes) -> str:
+        block = sitp.parse_block(data.removeprefix(b"\x2f\x2f"))
+        if block.structure == sitp.STATUS and len(block.content) == 1:
+            status = block.content[0]
+            return f"SITP status {status:02X}h, {sitp.STATUSES.get(status, 'unknown')}"
+        if block.content != self._switch.content:
+            raise mbus.MalformedError("the SITP block does not confirm the command")
+        return "SITP confirms the command"
 
     def _next_ask(self, link: mbus.WirelessFrame, received: mbus.Received | None) -> _Ask | None:
         is_answer = link.c in (mbus.RSP_UD, mbus.ACK)
         if link.c == mbus.SND_IR and self._is_selected:
             self._is_confirmed = True
             return _Ask("CNF_IR: confirm the installation", mbus.CNF_IR)
+        if link.c == mbus.ACC_DMD:
+            self._queue.append("request")
+            return _Ask("ACK: the demand is noted", mbus.ACK)
         if self._job and is_answer:
             try:
                 return self._job.send(received)
@@ -156,6 +176,18 @@ class Gateway(VirtualPartner):
         return _Ask("SND_NKE: end the cycle", mbus.SND_NKE) if is_answer else None
 
     def _carry_out(self, action: str) -> _Job:
+        if action.endswith("connect"):
+            self._switches += 1
+            key = self._meter.key("application") or bytes(mbus.KEY_LEN)
+            record = sitp.SWITCH + bytes([action == "connect"])
+            self._switch = sitp.Block(content=sitp.secured(key, self._switches, record))
+            yield _Ask(
+                f"SND_UD2: {self.orders[action]}",
+                mbus.SND_UD2,
+                sitp.CI_COMMAND,
+                bytes(self._switch),
+            )
+            return
         now = self._start + timedelta(microseconds=self.simulator.now_us, seconds=0.5)
         ci, data = {
             "time": (mbus.CI_TIME_SYNC, mbus.set_time(now.replace(microsecond=0))),
@@ -171,14 +203,14 @@ class Gateway(VirtualPartner):
 
     def _telegram(self, ask: _Ask, heard: mbus.Received | None) -> bytes:
         self._asked_us, self._access = self.simulator.now_us, (self._access + 1) % 256
-        access = heard.header.access if heard and ask.c == mbus.CNF_IR else self._access
+        access = heard.header.access if heard and ask.c in (mbus.CNF_IR, mbus.ACK) else self._access
         c, meter = ask.c, self._meter
         if c == mbus.REQ_UD2:
             self._fcb ^= mbus.FCB
             c |= self._fcb
         ell = mbus.Ell(mbus.CC_GATEWAY, access)
         if ask.ci is None:
-            return bytes(mbus.WirelessFrame(c, _ADDRESS, b"", ell, meter.address))
+            return bytes(mbus.WirelessFrame(c, _ADDRESS, b"", ell, meter.sender))
         mode = 0 if ask.data is None else self._mode
         self._counter += mode in (7, 10)
         level, data = mbus.encode_rssi(PARTNER_LEVEL_DBM), ask.data or b""

@@ -43,12 +43,6 @@ class SlaveState(BasicState):
         """Table 8."""
         return 0 if self.user_key == NO_KEY else 4 if self.has("clock") else 5
 
-    def set_valve(self, now_us: int, *, is_open: bool) -> None:
-        utc_s, register = self.advance(now_us), self.registers[0]
-        counted, register.is_shut = register.counted(utc_s), not is_open
-        register.restore(utc_s, counted)
-        self.changed = True
-
     def dump(self, now_us: int, *, reserve: bool) -> "Json":
         saved = super().dump(now_us, reserve=reserve)
         saved["user_key"] = self.user_key.hex()

@@ -38,6 +38,12 @@ class BasicState:
     def set_clock(self, utc_us: int, now_us: int) -> int:
         return reserves.set_clock(self, utc_us, now_us)
 
+    def set_valve(self, now_us: int, *, is_open: bool) -> None:
+        utc_s, register = self.advance(now_us), self.registers[0]
+        counted, register.is_shut = register.counted(utc_s), not is_open
+        register.restore(utc_s, counted)
+        self.changed = True
+
     def overdrawn(self, now_us: int, frames: int) -> bool:
         return self.clock.utc_s(now_us) + frames * RENEWAL_S >= self.resume_s
 

@@ -5,6 +5,10 @@
 
 from micropython import const
 
+CI_ERROR = const(0x6E)
+CI_SITP_COMMAND = const(0xC3)
+CI_SITP_RESPONSE = const(0xC4)
+
 # Table 35
 UNKNOWN_CI = const(0x01)
 NO_FUNCTION = const(0x11)

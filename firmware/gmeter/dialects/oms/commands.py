@@ -1,11 +1,24 @@
-"""Carrying out a SND_UD: setting and adjusting the clock, and choosing the readout."""
+"""Carrying out a SND_UD, which may choose what the next REQ_UD2 gets."""
 
 from micropython import const
 
 from ...wmbus import dates, records, telegram, utc
 from ...wmbus.frame import FrameError
 from ..generic.controls import Controls
-from . import BAD_PARAMETER, NO_FUNCTION, UNKNOWN_CI, WRONG_KEY, ApplicationError
+from . import (
+    BAD_PARAMETER,
+    CI_ERROR,
+    CI_SITP_COMMAND,
+    CI_SITP_RESPONSE,
+    NO_FUNCTION,
+    UNKNOWN_CI,
+    WRONG_KEY,
+    ApplicationError,
+    layout,
+    readout,
+    sitp,
+)
+from .answer import Answer
 from .link import Request
 from .security import Security
 from .state import OmsState
@@ -18,6 +31,7 @@ _KINDS = {
     telegram.CI_COMMAND: "control",
     telegram.CI_TIME_SET: "time set",
     _CI_TIME_ADJUST: "time adjust",
+    CI_SITP_COMMAND: "control",
 }
 _ADD = const(1)  # Table H.9
 _SUBTRACT = const(2)
@@ -26,6 +40,7 @@ _PROFILE = (0x3, 0x6)  # Enhanced billing, load profile
 _REPETITION_US = const(60_000_000)  # H.3
 _WINDOW = const(100)  # How far a gateway's counter may be ahead of the meter's
 _LOGGED_LEN = const(24)
+_APPLICATION_ERROR = const(0x02)  # Table 8
 
 
 def _check_tail(tail: bytes, zeros: int) -> None:
@@ -43,8 +58,34 @@ class Commands:
         self._last_us = 0
         self.error = 0  # Of the last command, until a REQ_UD2 has asked for it
         self.wants_profile = False
+        self._switched = False, b""  # Whether the last SITP command was refused, and its answer
+        self._owes_sitp = False
+
+    @property
+    def status(self) -> int:
+        has_failed = self.error or (self._owes_sitp and self._switched[0])
+        return self._state.status.word & 0xFF | (_APPLICATION_ERROR if has_failed else 0)
+
+    def forget(self) -> None:
+        """Drop what the last command has left for a REQ_UD2."""
+        self.error, self._owes_sitp = 0, False
+
+    def response(self, access: int, now_us: int) -> Answer:
+        state, status, error, owes_sitp = self._state, self.status, self.error, self._owes_sitp
+        self.forget()
+        if error:
+            return Answer(CI_ERROR, access, status, bytes((error,)))
+        if owes_sitp:
+            return Answer(CI_SITP_RESPONSE, access, status, self._switched[1])
+        answer, utc_s = Answer(telegram.CI_RESPONSE, access, status), state.advance(now_us)
+        if self.wants_profile:
+            answer.data, answer.is_profile = readout.profile(state, utc_s), True
+        else:
+            answer.data, answer.plain = layout.reading(state, utc_s)
+        return answer
 
     def take(self, request: "Request", now_us: int) -> None:
+        self.forget()
         try:
             self._take(request, now_us)
         except ApplicationError as error:
@@ -53,7 +94,9 @@ class Commands:
 
     def _take(self, request: "Request", now_us: int) -> None:
         state, ci_field = self._state, request.ci_field
-        if ci_field not in _KINDS or not request.has_header:
+        is_sitp = ci_field == CI_SITP_COMMAND
+        is_known = state.config.model == "breaker" if is_sitp else ci_field in _KINDS
+        if ci_field is None or not is_known or not request.has_header:
             raise ApplicationError(UNKNOWN_CI, "the CI-field is not 53h, 5Bh, 6Ch or 6Dh")
         counter, data = self._security.open(request.envelope)
         command = (ci_field, request.access, data)
@@ -63,7 +106,7 @@ class Commands:
         self._log(
             "command", kind=_KINDS[ci_field], data=data[:_LOGGED_LEN].hex(), repeated=repeated
         )
-        self._last_us, self.error = now_us, 0
+        self._last_us, self._owes_sitp = now_us, is_sitp
         if repeated and ci_field != _CI_SELECT:
             return
         self._last = None  # One that fails must fail again.
@@ -73,6 +116,8 @@ class Commands:
             self._set_time(data, now_us)
         elif ci_field == _CI_TIME_ADJUST:
             self._adjust_time(data, now_us)
+        elif is_sitp:
+            self._switched = sitp.carry_out(state, self._log, data, now_us)
         elif data.strip(records.FILLER):
             raise ApplicationError(NO_FUNCTION, "no record can be written")
         self._last = command

@@ -9,16 +9,19 @@ from ...core.log import Log
 from ...wmbus import telegram
 from ...wmbus.frame import FrameError
 from ..generic.cycle import Cycle
-from . import readout
-from .answer import CI_ERROR, Answer
+from . import link
+from .answer import Answer
 from .commands import Commands
 from .link import Request
+from .security import Security
 from .state import OmsState
 
-_APPLICATION_ERROR = const(0x02)  # Table 8
+_LINK_LEN = const(9)  # What the L-field counts before the ELL
 
 
 class Dialogue(Cycle):
+    _request: "Request"  # The latest, once there is an answer
+
     def __init__(self, state: "OmsState", commands: "Commands", log: "Log") -> None:
         super().__init__(log)
         self._state = state
@@ -36,43 +39,39 @@ class Dialogue(Cycle):
         if request.sender != self._gateway:
             if self.answer:
                 raise FrameError("another gateway has the access cycle")
-            self._gateway, self._commands.error = request.sender, 0
+            self._gateway = request.sender
+            self._commands.forget()
         if request.kind != "command":
             self.log("command", kind=request.kind, data="", repeated=False)
         if request.c_field == telegram.SND_NKE:
             self.close("SND_NKE")
         else:
             self.go_on(offer_us, afresh=True)
-            self.answer = self._answer(request, now_us)
+            self.answer, self._request = self._answer(request, now_us), request
 
     def _answer(self, request: "Request", now_us: int) -> Answer:
         commands, last = self._commands, self.answer
         if request.kind == "command":
             commands.take(request, now_us)
         if request.c_field in (telegram.SND_UD, telegram.REQ_UD1):
-            return Answer(telegram.CI_SHORT_EMPTY, self._status(), request, b"")
+            return Answer(telegram.CI_SHORT_EMPTY, request.access, commands.status)
         if last and last.kind == "response" and request.c_field == telegram.REQ_UD2:
-            if request.fcb != last.request.fcb:  # E.7: the gateway has had the last frame.
+            if request.fcb != self._request.fcb:  # E.7: the gateway has had the last frame.
                 goes_on = last.next_fragment()
             else:
-                goes_on = not request.has_header or request.access == last.request.access
+                goes_on = not request.has_header or request.access == self._request.access
             if goes_on:
-                last.request = request
                 return last
-        return self._response(request, now_us)
+        return commands.response(request.access, now_us)
 
-    def _response(self, request: "Request", now_us: int) -> Answer:
-        commands, state, status = self._commands, self._state, self._status()
-        if commands.error:
-            code, commands.error = commands.error, 0
-            return Answer(CI_ERROR, status, request, bytes((code,)))
-        utc_s = state.advance(now_us)
-        if not commands.wants_profile:
-            return Answer(telegram.CI_RESPONSE, status, request, readout.reading(state, utc_s))
-        answer = Answer(telegram.CI_RESPONSE, status, request, readout.profile(state, utc_s))
-        answer.fragment_len = int(state.settings["fragment_length"])
-        return answer
-
-    def _status(self) -> int:
-        error = _APPLICATION_ERROR if self._commands.error else 0
-        return self._state.status.word & 0xFF | error
+    def payload(self, answer: Answer, security: "Security") -> bytes:
+        """Return a frame from its first CI-field on. It echoes the latest request's link layer."""
+        state, request = self._state, self._request
+        has_ell = bool(request.ell) or link.has_ell(state)
+        room = int(state.settings["fragment_length"]) - _LINK_LEN - link.LONG_ELL_LEN
+        payload = answer.payload(state, security, 0 if has_ell else link.BIDIRECTIONAL << 8, room)
+        is_long = answer.is_cut or len(request.ell) == link.LONG_ELL_LEN
+        if not (has_ell or is_long):
+            return payload
+        receiver = request.sender if is_long else b""
+        return link.ell(link.BIDIRECTIONAL, request.link_access, receiver) + payload

@@ -28,9 +28,10 @@ class History:
         starts = [start_of(self.month - back) for back in range(MONTHS, -1, -1)]
         self.values = [register.value(at_s) if register.total(at_s) > 0 else 0 for at_s in starts]
 
-    @property
-    def at_new_year(self) -> int:
-        return self.values[MONTHS - self.month % 12]
+    def at_end_of(self, month_of_year: int) -> tuple[int, int]:
+        """Return the last second of the latest such month that is over, and the index then."""
+        back = (self.month - month_of_year) % 12
+        return max(start_of(self.month - back) - 1, 0), self.values[MONTHS - back]
 
     def advance(self, utc_s: int) -> None:
         while self.month < _LAST_MONTH and start_of(self.month + 1) <= utc_s:

@@ -5,6 +5,7 @@ from micropython import const
 from ...wmbus import frame, telegram
 from ...wmbus.frame import FrameError
 from .afl import Envelope
+from .state import OmsState
 
 # Bits of the ELL's CC-field. Without an ELL they are the top of mode 5's configuration field.
 BIDIRECTIONAL = const(0x80)  # A window follows.
@@ -14,6 +15,7 @@ LONG_ELL_LEN = const(11)
 _CI_SHORT_ELL = const(0x8C)
 _CI_LONG_ELL = const(0x8E)
 _C_FIELDS = {
+    telegram.ACK: "acknowledgement",
     telegram.CNF_IR: "installation confirmation",
     telegram.SND_NKE: "link reset",
     telegram.SND_UD2: "command",
@@ -21,6 +23,11 @@ _C_FIELDS = {
     telegram.REQ_UD1: "alarm request",
     telegram.REQ_UD2: "data request",
 }
+
+
+def has_ell(state: "OmsState") -> bool:
+    """Only profile A can do without (OMS volume 2, 5.3.4)."""
+    return state.security_mode != 5 or state.settings["ell"] == "true"
 
 
 def ell(cc_field: int, access: int, receiver: bytes = b"") -> bytes:
@@ -36,7 +43,8 @@ def build(c_field: int, address: bytes, payload: bytes, mode: str) -> bytes:
 class Request:
     """A frame that is addressed to this meter. Any other raises FrameError."""
 
-    def __init__(self, received: bytes, address: bytes) -> None:
+    def __init__(self, received: bytes, address: bytes, short_id: bytes) -> None:
+        """`address` is the link layer's, which may be an adapter's. `short_id` is the meter's."""
         whole = frame.from_format_a(received)
         self.c_field, self.fcb = whole[1] & ~telegram.FCB, whole[1] & telegram.FCB
         if self.c_field not in _C_FIELDS:
@@ -48,11 +56,13 @@ class Request:
             raise FrameError("ELL cut short")
         self.ell = rest[:ell_len]
         self.envelope = Envelope(rest[ell_len:])
-        message, short_id = self.envelope.message, telegram.to_short_id(address)
+        message = self.envelope.message
         self.ci_field = message[0] if message else None
         self.has_header = message[1:9] == short_id
         # N.3.4 asks for a fragment with a long ELL and nothing after it.
         if self.ell[3:] != address and (self.ell[3:] or not self.has_header):
             raise FrameError("for another address")
+        if message and not self.has_header and telegram.to_short_id(address) != short_id:
+            raise FrameError("for the adapter, but not for its meter")
         self.access = telegram.LongHeader(message).access if self.has_header else self.ell[2]
         self.link_access = self.ell[2] if self.ell else self.access

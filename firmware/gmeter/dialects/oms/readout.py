@@ -1,29 +1,14 @@
-"""The records that an OMS meter sends, in the order of table P.1 and N.3."""
-
-from micropython import const
+"""The monthly profile, in the order of N.3, and the records of an installation request."""
 
 from ...core.config import Config
-from ...wmbus import dates, records
+from ...wmbus import records
 from .history import MONTHS, start_of
+from .layout import date, filled
 from .state import OmsState
 
-_HUNDRED_YEAR = const(0x20)  # Type F: the 21st century
 # Spacing control, and a spacing of one month (I.2.4)
 _MONTHLY_DIFFERENCES = b"\xfb\xfe"  # Signed, in six BCD digits
 _MONTHLY_VALUES = b"\x3c\xfe"  # Absolute, in eight
-
-
-def _volume(dib: bytes, vif: int, value: int) -> bytes:
-    return dib + bytes((vif,)) + records.bcd(value)
-
-
-def _date(utc_s: int) -> bytes:
-    """Type G."""
-    return dates.encode(utc_s)[3:5]
-
-
-def _error_flags(word: int) -> bytes:
-    return b"\x02\xfd\x17" + (word >> 8).to_bytes(2, "little")
 
 
 def _series(values: list[int]) -> bytes:
@@ -34,26 +19,17 @@ def _series(values: list[int]) -> bytes:
     return _MONTHLY_VALUES + b"".join([records.bcd(value) for value in values[1:]])
 
 
-def _present(state: "OmsState", utc_s: int) -> bytes:
-    return _volume(b"\x0c", state.config.vif, state.registers[0].value(utc_s))
-
-
-def reading(state: "OmsState", utc_s: int) -> bytes:
-    time = dates.encode(utc_s)
-    type_f = bytes((time[1], time[2] | _HUNDRED_YEAR)) + time[3:5]
-    return _present(state, utc_s) + b"\x04\x6d" + type_f + _error_flags(state.status.word)
-
-
 def profile(state: "OmsState", utc_s: int) -> bytes:
-    vif, history, values = state.config.vif, state.history, state.history.values[-MONTHS:]
+    config, history = state.config, state.history
+    per_count = 10**config.decimals if config.unit == "units" else 1  # Their VIF has no decimals.
+    values = [value // per_count for value in history.values[-MONTHS:]]
     return b"".join(
         (
-            _present(state, utc_s) + b"\x02\x6c" + _date(utc_s),
-            _volume(b"\x4c", vif, history.at_new_year),
-            b"\x82\x04\x6c" + _date(start_of(history.month - MONTHS + 1)),
-            _volume(b"\x8c\x04", vif, values[0]),
-            bytes((0x8D, 0x04, vif | 0x80, 0x1F)) + records.variable(_series(values)),
-            _error_flags(state.status.word),
+            filled(state, utc_s, f"0c{config.vif:02x} 026c 4c{config.vif:02x}"),
+            b"\x82\x04\x6c" + date(start_of(history.month - MONTHS + 1)),
+            bytes((0x8C, 0x04, config.vif)) + records.bcd(values[0]),
+            bytes((0x8D, 0x04, config.vif | 0x80, 0x1F)) + records.variable(_series(values)),
+            filled(state, utc_s, "02fd17"),
         )
     )
 

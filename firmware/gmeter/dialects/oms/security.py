@@ -5,32 +5,44 @@ import struct
 from micropython import const
 
 from ...crypto import ccm
-from ...crypto.cbc import ZEROS
+from ...crypto.cbc import BLOCK_LEN, ZEROS
 from ...crypto.cmac import cmac
-from ...wmbus.telegram import LongHeader
+from ...wmbus.telegram import CI_RESPONSE, LongHeader, to_short_id
 from ..generic import modes
-from . import WRONG_KEY, WRONG_MODE, ApplicationError
+from . import CI_SITP_RESPONSE, WRONG_KEY, WRONG_MODE, ApplicationError
 from .afl import Envelope
 
+_CI_LONG_RESPONSE = const(0x72)
 # Derivation constants (N.2.3, N.12.2). The one for a MAC key is one higher.
 _FROM_METER = const(0x00)
 _TO_METER = const(0x10)
 _COUNTER_FOLLOWS = const(0x2000)  # In the configuration field
+_PADDED = const(0x0008)
 _ALL_BYTES = const(0xFF)
 _DERIVED_KEY = b"\x10"  # The field's extension in mode 7,
 _DERIVED_KEY_AND_TAG_OF_8 = b"\x10\x01"  # and in mode 10
 
 
 class Security:
-    def __init__(self, mode: int, key: bytes, address: bytes) -> None:
+    def __init__(self, mode: int, key: bytes, address: bytes, *, is_long: bool = False) -> None:
+        """`is_long` is for a link layer that does not name the meter."""
         self._mode = mode
         self._key = key
         self._address = address
+        self._is_long = is_long
 
-    def seal(self, head: bytes, flags: int, counter: int, data: bytes) -> bytes:
-        """`head` is CI, access number and status. `flags` go in mode 5's configuration field."""
+    def head(self, ci_field: int, access: int, status: int) -> bytes:
+        """Return a header up to its configuration field. `ci_field` is that of a short one."""
+        if not self._is_long:
+            return bytes((ci_field, access, status))
+        long_ci = _CI_LONG_RESPONSE if ci_field == CI_RESPONSE else ci_field + 1
+        return bytes((long_ci,)) + to_short_id(self._address) + bytes((access, status))
+
+    def seal(self, head: bytes, flags: int, counter: int, data: bytes, plain: bytes = b"") -> bytes:
+        """`flags` go in mode 5's configuration field. `plain` follows the blocks (N.6.3)."""
         mode, key = self._mode, self._key
         if mode == 10:
+            data += plain  # Annex N does not show it with an unencrypted part.
             head += struct.pack("<H", _COUNTER_FOLLOWS | mode << 8 | len(data))
             head += _DERIVED_KEY_AND_TAG_OF_8
             key = self._derive(_FROM_METER, counter)
@@ -38,10 +50,14 @@ class Security:
             return head + struct.pack("<I", counter) + sealed
         if mode == 7:
             key, iv, flags, extension = self._derive(_FROM_METER, counter), ZEROS, 0, _DERIVED_KEY
+            spare = -(2 + len(data)) % BLOCK_LEN
+            if spare and head[0] & ~1 == CI_SITP_RESPONSE:  # N.12.4: SITP has no fillers.
+                data, flags = data + bytes((spare,)) * spare, _PADDED
         else:
-            iv, extension = modes.mode_5_iv(self._address, head[1]), b""
+            iv, extension = modes.mode_5_iv(self._address, head[-2]), b""
         blocks = modes.encrypt(key, iv, modes.CHECK_BYTES + data)
-        return head + struct.pack("<H", flags | mode << 8 | len(blocks)) + extension + blocks
+        configuration = struct.pack("<H", flags | mode << 8 | len(blocks))
+        return head + configuration + extension + blocks + plain
 
     def mac_key(self, counter: int) -> bytes | None:
         """Only mode 7 has its MAC in the AFL."""

@@ -2,9 +2,11 @@
 
 from micropython import const
 
-from ..generic.settings import ACCESS, YES_OR_NO, number
+from ..generic.settings import ACCESS, NO_OR_YES, YES_OR_NO, number
 from ..generic.state import BasicState
+from . import media
 from .history import History
+from .recent import Recent
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -19,15 +21,24 @@ _SPARE_COUNTERS = const(8)  # For answers
 _MODES = {"oms-a": 5, "oms-b": 7, "oms-d": 10}
 
 
+def _fixed(name: str, value: str) -> str:
+    raise ValueError(f"{name} can be changed only in the meter file")
+
+
 class OmsState(BasicState):
     setting_table: "Table" = {  # noqa: RUF012
+        "acc_nr": ("0", number, 0, 15),
         "access": ACCESS,
+        "adapter": ("", _fixed),
         "bidirectional": YES_OR_NO,
         "counter": ("1", number, 1, _LAST_COUNTER),
+        "due_month": ("12", number, 1, 12),
+        "ell": NO_OR_YES,
         "fragment_length": ("57", number, 40, 240),
         "interval_s": ("300", number, 16, 7200, 2),
         "max_adjust_s": ("86399", number, 0, 86_399),
         "mode": ("t", "c"),
+        "records": ("", _fixed),
         "spacing": ("access", "fixed"),
     }
     # Table 7, and then the sixteen error flags that a reading carries
@@ -37,14 +48,26 @@ class OmsState(BasicState):
     )
 
     def __init__(self, config: "Config", now_us: int, utc_s: int) -> None:
+        usual_records = media.adapt(config)
         super().__init__(config, now_us, utc_s)
+        self.records = self.settings["records"] or usual_records
         self.security_mode = _MODES[config.dialect]
         self.history = History(self.registers[0], utc_s)
+        self._start_recent(utc_s)
         self.gateway = b""  # The address of the one that confirmed the installation
         self.counter = 0  # The highest that either side has used
         self.gateway_counter = 0  # That of the last command
+        self.key_counter = 0  # That of the last SITP command
         self.requests_left = 0  # SND_IR that the button has asked for
         self._reserved = 0
+
+    def _start_recent(self, utc_s: int) -> None:
+        is_kept = self.config.model == "electricity"
+        self.recent = Recent(self.registers[0], utc_s) if is_kept else None
+
+    def due(self) -> tuple[int, int]:
+        """Return the last due date, and the index at its end."""
+        return self.history.at_end_of(int(self.settings["due_month"]))
 
     @property
     def exhausted(self) -> bool:
@@ -59,11 +82,15 @@ class OmsState(BasicState):
     def advance(self, now_us: int) -> int:
         utc_s = super().advance(now_us)
         self.history.advance(utc_s)
+        if self.recent:
+            self.recent.advance(utc_s)
         return utc_s
 
     def set_clock(self, utc_us: int, now_us: int) -> int:
         step_s = super().set_clock(utc_us, now_us)
         self.history.jump(self.clock.utc_s(now_us))
+        if self.recent:
+            self.recent.jump(self.clock.utc_s(now_us))
         return step_s
 
     def overdrawn(self, now_us: int, frames: int) -> bool:
@@ -79,6 +106,7 @@ class OmsState(BasicState):
         frames = (saved["resume_s"] - saved["utc_s"]) // int(self.settings["interval_s"])
         saved["counter"] = self._ahead((frames + _SPARE_COUNTERS) * reserve)
         saved["gateway"] = [self.gateway.hex(), self.gateway_counter]
+        saved["key_counter"] = self.key_counter
         saved["requests_left"] = self.requests_left
         saved["history"] = [self.history.month, self.history.values]
         return saved
@@ -92,9 +120,12 @@ class OmsState(BasicState):
         self.gateway, self.gateway_counter = bytes.fromhex(saved["gateway"][0]), saved["gateway"][1]
         self.history.month, self.history.values = saved["history"]
         self.requests_left = saved.get("requests_left", 0)
+        self.key_counter = saved.get("key_counter", 0)
         super().restore(saved, now_us, rtc_s)
+        self._start_recent(self.clock.utc_s(now_us))
 
     def inherit(self, earlier: "Self | None") -> None:
         """The master key stays, so its counters must go on."""
         if earlier:
             self.counter, self.gateway_counter = earlier.counter, earlier.gateway_counter
+            self.key_counter = earlier.key_counter
