@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import struct
 import subprocess
 from binascii import unhexlify
 from collections import deque
@@ -23,7 +24,7 @@ from gmeter_host.mbus import utc
 
 from . import flashdir, speeds
 from .interpreter import Interpreter
-from .world import uart
+from .world import FRAME_FIELDS, uart
 from .world.air import Burst
 from .world.flash import UNSAVED
 
@@ -37,6 +38,7 @@ _HEAP_KIB = 1024  # MicroPython allocates more slowly in a larger heap.
 _CARRIER_TOLERANCE_HZ = 52_000
 _DEVIATION_HZ = range(33_750, 80_001)
 _CHIP_RATES = range(99_900, 100_101)
+_FRAME = struct.Struct(FRAME_FIELDS)
 _OWN_FRAME = re.compile(rb'>\d+ {"event": "[tr]x"')  # Few runs need these, so they stay unparsed.
 
 
@@ -250,10 +252,12 @@ class Simulator:
 
     def _parse(self, line: bytes) -> dict[str, Any]:
         if line.startswith(b"^") and line.endswith(b"\n"):
-            *numbers, chips = line[1:-1].split(b" ")
-            goes_on, meter, start_us, end_us, carrier_hz, level_dbm, *shape = map(int, numbers)
+            data = unhexlify(line[1:-1])
+            goes_on, meter, start_us, end_us, carrier_hz, level_dbm, *shape = _FRAME.unpack_from(
+                data
+            )
             self.now_us, self._is_ahead = end_us, bool(goes_on)
-            burst = Burst(start_us, end_us, carrier_hz, level_dbm, unhexlify(chips), *shape)
+            burst = Burst(start_us, end_us, carrier_hz, level_dbm, data[_FRAME.size :], *shape)
             return {"tx": _demodulate(burst, meter or None)}
         if line.startswith(b"{"):
             reply: dict[str, Any] = json.loads(line)

@@ -74,7 +74,7 @@ class Schedule:
         """Return the job that is due first, but a push before others that are due as well."""
         first = self._jobs[0]
         for job in self._jobs:
-            if job.kind == PUSH and job.due_us <= now_us:
+            if job.due_us <= now_us and job.kind == PUSH:
                 return job
             if job.due_us < first.due_us:
                 first = job

@@ -2,15 +2,17 @@
 
 The protocol is private to this package and `simulator.py`. A request is JSON after its length in
 six digits, because MicroPython reads a line one system call a byte. A reply is a line: JSON, or
-"^" and the fields of a frame that has ended. Before it comes each line that the firmware printed,
+"^" and in hex a frame that has ended. Before it comes each line that the firmware printed,
 marked with ">", and the start of each burst that the radio heard, marked with "<".
 """
 
 import json
 import os
+import struct
 import sys
 from binascii import hexlify
 
+from . import FRAME_FIELDS
 from .air import Burst
 from .board import Board
 from .flash import UNSAVED, Chip, remove
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 _IS_CPYTHON = sys.implementation.name != "micropython"
 _BATCH_LEN = 2_000
+_FRAMES_A_WRITE = 2
 _MAX_AHEAD = 16  # Replies. So few never fill the pipe, which would keep us from ending.
 
 
@@ -125,6 +128,8 @@ class Server:
         if goes_on:
             self._ahead -= 1
             self._reply(self._frame(burst, goes_on))
+            if self._ahead % _FRAMES_A_WRITE == 0:
+                self._send()
         else:
             self._take_requests(self._frame(burst, goes_on))
 
@@ -134,7 +139,8 @@ class Server:
 
     def _frame(self, burst: Burst, goes_on: bool) -> bytes:
         loop = self.board.names["loop"]
-        return b"^%d %d %d %d %d %d %d %d %d %d %s\n" % (
+        fields = struct.pack(
+            FRAME_FIELDS,
             goes_on,
             loop.serving() if hasattr(loop, "serving") else 0,  # Which of several meters
             burst.start_us,
@@ -145,8 +151,8 @@ class Server:
             burst.chip_rate,
             burst.deviation_hz,
             burst.tail_us,
-            hexlify(burst.chips),
         )
+        return b"^" + hexlify(fields + burst.chips) + b"\n"
 
     def _end_boot(self) -> None:
         self._owes_boot_reply = False
@@ -157,6 +163,7 @@ class Server:
         self.keeper.air.forget_before(self._host_us)
         while True:
             self._reply(reply)
+            self._send()
             request = _read_request()
             if request is None:
                 loop = self.board.names.get("loop")
@@ -199,7 +206,6 @@ class Server:
         while heard:
             self._unsent += b"<%d\n" % heard.pop(0).start_us
         self._unsent += reply
-        self._send()
 
 
 def main() -> None:
