@@ -13,7 +13,7 @@ except ImportError:
         """CPython has no such allocator."""
 
 
-_JUMPS = 12  # From the firmware's sleep back to its loop
+_JUMPS = 32  # From the firmware's sleep back to its loop. Too few cost more than half again.
 
 
 def fill_gaps(left: tuple[int] = (_JUMPS,)) -> None:
