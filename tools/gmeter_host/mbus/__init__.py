@@ -17,6 +17,8 @@ For OMS and DSMR 2.2, `parse_wireless` or `parse_wired` gives a frame, a `Reader
 `parse_present` the meaning; `Message.seal` goes outwards.
 
 Received input that cannot be read raises an `MBusError`; a caller's mistake raises `ValueError`.
+What is made for each frame is not a frozen dataclass, since those take three times as long to
+make, but nothing changes it.
 This package shares no code with the firmware, so that each checks the other.
 """
 

@@ -16,8 +16,9 @@ class Span(NamedTuple):
 class Cursor:
     """After an error, `spans` still has the fields that came before it."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, *, keeps_spans: bool = True) -> None:
         self.data = data
+        self._keeps_spans = keeps_spans
         self.at = 0
         self.layer = ""  # Each layer's reader sets it.
         self.spans: list[Span] = []
@@ -37,9 +38,12 @@ class Cursor:
 
     def take(self, name: str, size: int) -> bytes:
         self.number(name, size)
-        return self.spans[-1].data
+        return self.data[self.at - size : self.at]
 
     def number(self, name: str, size: int = 1, order: Literal["little", "big"] = "little") -> int:
+        if size == 1 and not self._keeps_spans and self.at < len(self.data):
+            self.at += 1
+            return self.data[self.at - 1]
         data = self.peek(size)
         self._pass(name, data, number := int.from_bytes(data, order))
         return number
@@ -51,5 +55,6 @@ class Cursor:
         return address
 
     def _pass(self, name: str, data: bytes, value: int | Address) -> None:
-        self.spans.append(Span(self.layer, name, data, value))
+        if self._keeps_spans:
+            self.spans.append(Span(self.layer, name, data, value))
         self.at += len(data)

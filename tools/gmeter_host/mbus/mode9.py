@@ -23,7 +23,7 @@ AAD_READINGS = (*_AAD_ORDERS, "header")
 DEFAULT_AAD = "wire"  # As sent, which is how a gas meter maker's own decoder takes them
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Envelope:
     header: bytes  # From the transport layer's CI-field to LenU.
     len_e: int

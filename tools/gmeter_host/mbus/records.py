@@ -29,7 +29,7 @@ _PLAIN_TEXT_VIF = 0x7C
 _FUNCTIONS = ("", "maximum", "minimum", "during an error")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Record:
     dib: bytes
     vib: bytes = b""

@@ -36,7 +36,7 @@ STATUS_BITS = (
 _VERSIONS = {bytes([0x0D, 0xFD, vife]): name for vife, name in headers.VERSION_NAMES.items()}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Report:
     """A field is None or empty if the message does not carry it.
 

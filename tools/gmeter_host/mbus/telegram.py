@@ -19,7 +19,7 @@ _CIS_FROM_METER = (codes.CI_METER_DATA, codes.CI_FROM_METER)
 _CIS_TO_METER = (codes.CI_COMMAND, codes.CI_TIME_SYNC, codes.CI_TO_METER)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True, unsafe_hash=True)
 class Header:
     c: int
     sender: Address
@@ -40,7 +40,7 @@ class Header:
         return self.ell is not None and bool(self.ell.cc & codes.CC_BIDIRECTIONAL)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Telegram:
     """A received telegram. Its header can be read without a key."""
 
@@ -88,7 +88,7 @@ def build_telegram(
 
 def parse_telegram(telegram: bytes) -> Telegram:
     """Take what `strip_frame` returns: it has checked the L-field."""
-    c, sender = read_link(cursor := Cursor(telegram))
+    c, sender = read_link(cursor := Cursor(telegram, keeps_spans=False))
     ell = read_ell(cursor)[0] if cursor.next_byte == codes.CI_SHORT_ELL else None
     transport, envelope = _read_transport(cursor)
     header = Header(

@@ -37,7 +37,7 @@ _EXTENSION_LENS = {7: 1, 10: 2}
 _KEY_VERSION_FOLLOWS = 0x40  # In the extension's first byte.
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Transport:
     """Where the CI-field means no header, the other members keep their defaults."""
 

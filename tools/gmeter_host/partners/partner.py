@@ -17,7 +17,7 @@ from gmeter_host.sim.world.air import Burst
 from .emeter import Heard
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Exchange:
     """A frame of the meter's, what the virtual E-meter made of it, and its reply."""
 

@@ -64,7 +64,8 @@ class _Timeline:
         self._number = 1  # The meter that the latest happening was about
 
     def show(self, item: Happening | Step) -> None:
-        self._number = _subject(item, self._number)
+        if len(self._partner.meters) > 1:
+            self._number = _subject(item, self._number)
         if isinstance(item, Exchange):
             self._exchange(item)
         elif isinstance(item, Turn):

@@ -38,11 +38,12 @@ _HEAP_KIB = 1024  # MicroPython allocates more slowly in a larger heap.
 _CARRIER_TOLERANCE_HZ = 52_000
 _DEVIATION_HZ = range(33_750, 80_001)
 _CHIP_RATES = range(99_900, 100_101)
+_DECODER = json.JSONDecoder()
 _FRAME = struct.Struct(FRAME_FIELDS)
 _OWN_FRAME = re.compile(rb'>\d+ {"event": "[tr]x"')  # Few runs need these, so they stay unparsed.
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Frame:
     """A transmission by the meter. If a receiver could not take it, `fault` says why."""
 
@@ -107,7 +108,7 @@ def _demodulate(burst: Burst, meter: int | None) -> Frame:
 
 def _logged(line: bytes) -> Event:
     booted_us, _, text = line[1:].partition(b" ")
-    event: Event = json.loads(text.decode())
+    event: Event = _DECODER.raw_decode(text.decode())[0]
     event["at_us"] += int(booted_us)
     return event
 
@@ -247,7 +248,7 @@ class Simulator:
         if self._unheard:
             oldest_us = self.now_us - 1_000_000
             self._unheard = {at: rx for at, rx in self._unheard.items() if rx["end_us"] > oldest_us}
-        self.events += sorted(events, key=time_of)
+        self.events += sorted(events, key=time_of) if len(events) > 1 else events
         return reply
 
     def _parse(self, line: bytes) -> dict[str, Any]:

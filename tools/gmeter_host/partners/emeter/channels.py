@@ -38,6 +38,6 @@ class Channels:
         return channel
 
     def hear(self, mode: str, frame: bytes, start_us: int, end_us: int, rssi_dbm: int) -> Heard:
-        is_named = len(frame) >= _SENDER.stop
-        channel = self.of(mbus.Address.from_link(frame[_SENDER])) if is_named else self.first
+        has_choice = len(self._all) > 1 and len(frame) >= _SENDER.stop
+        channel = self.of(mbus.Address.from_link(frame[_SENDER])) if has_choice else self.first
         return channel.hear(mode, frame, start_us, end_us, rssi_dbm)

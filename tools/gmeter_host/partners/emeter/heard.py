@@ -17,7 +17,7 @@ class Kind(StrEnum):
     ACK = "ack"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Heard:
     """Either `kind` or `rejection` is set.
 

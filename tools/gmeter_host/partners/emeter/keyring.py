@@ -11,7 +11,7 @@ _NO_KEY = bytes(mbus.KEY_LEN)  # §6.4: an all-zero user key means mode 0.
 _MAX_COUNTER_STEP = 100
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Opened:
     data: bytes
     key_changed: bool  # It came under a key that was on offer, which is now in use.
