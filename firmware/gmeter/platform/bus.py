@@ -35,6 +35,9 @@ class Bus:
     def allow_test_traffic(self, now_us: int) -> None:
         """A wire has no duty cycle."""
 
+    def refusal(self, mode: str, length: int) -> str | None:
+        return "a wire has no mode C" if mode == "C" else None
+
     def show(self, now_us: int) -> dict[str, object]:
         return {"radio_error": None}
 
@@ -45,18 +48,22 @@ class Bus:
         while frame := framer.take(self._uptime.now_us()):
             self._note("rx", framer.last_us - _BYTE_US * len(frame), frame)
             now_us = self._uptime.now_us()
-            answer = slave.receive(frame, now_us)
-            # An acknowledgement goes first and the save follows (§3.1.4, note 1).
-            if answer and (len(answer) == 1 or self._secure(device, now_us)):
-                self._send(answer, framer.last_us + _BYTE_US)
-                slave.sent()
-            device.settle(self._uptime.now_us())
+            self._answer(device, slave.receive(frame, now_us), now_us)
         if framer.skipped and framer.deadline_us is None:
             self._log("dropped", reason=f"{framer.skipped} bytes are no frame")
             framer.skipped = 0
-        if self._uptime.now_us() >= slave.deadline_us(self._uptime.now_us()):
-            slave.renewing(self._uptime.now_us())
-            device.settle(self._uptime.now_us())
+        now_us = self._uptime.now_us()
+        if now_us >= slave.deadline_us(now_us):
+            self._answer(device, slave.poll(now_us), now_us)
+
+    def _answer(self, device: "Keeper[WiredMeter]", answer: bytes | None, now_us: int) -> None:
+        slave = device.meter
+        # An acknowledgement goes first and the save follows (§3.1.4, note 1).
+        if answer and (len(answer) == 1 or self._secure(device, now_us)):
+            self._send(answer, slave.framer.last_us + _BYTE_US)
+            slave.sent()
+            self._log("sent", kind=slave.said[0], data=slave.said[1].hex())
+        device.settle(self._uptime.now_us())
 
     def _secure(self, device: "Keeper[WiredMeter]", now_us: int) -> bool:
         is_safe = device.secure(now_us, urgent=False)

@@ -125,7 +125,6 @@ def test_host_and_firmware_have_the_same_settings_and_identity(boot, meter_path,
             lab.console(f"set {name} {value}")
         if isinstance(kind, range):
             assert not lab.simulator.console(f"set {name} {kind[-1] + kind.step}")["ok"]
-    assert lab.simulator.console("fault")["ok"] == (dialect == "esmr5")
 
 
 def test_the_state_of_another_dialect_is_refused(boot, tmp_path):

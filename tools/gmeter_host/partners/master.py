@@ -62,8 +62,13 @@ class Master(VirtualPartner):
 
     def serve(self, end_us: int, *, ahead: bool) -> Generator[Happening, None, bool]:
         if not self._queue or self.simulator.now_us >= end_us:
-            self.simulator.run(max(min(end_us, self._next_poll_us) - self.simulator.now_us, 0))
+            idle_us = max(min(end_us, self._next_poll_us) - self.simulator.now_us, 0)
+            frame = self.simulator.run(idle_us)
             yield from self.simulator.take_events()
+            if frame:
+                self.rejected += 1
+                yield Turn(frame.start_us, "a frame that was not asked for", frame, is_error=True)
+                return True
             if self.simulator.now_us >= end_us:
                 return False
             self._next_poll_us += _HOUR_US

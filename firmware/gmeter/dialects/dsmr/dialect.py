@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from ..generic.meter import LINES
+from ..generic.lines import LINES
 from .slave import Slave
 from .state import SlaveState
 

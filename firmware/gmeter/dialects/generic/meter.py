@@ -10,17 +10,9 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ... import Below
     from ...core.log import Log
-    from ...core.protocol import Lines
     from .state import BasicState
 
 _RETRY_US = const(60_000_000)
-
-
-def _refuse_fault(device: object, now_us: int, *words: str) -> None:
-    raise ValueError("only the dialect esmr5 has faults")
-
-
-LINES: "Lines" = {"fault": (_refuse_fault, -1, "NAME [ARGUMENT] [for COUNT] [on KIND]")}
 
 
 class BasicMeter:

@@ -20,7 +20,7 @@ SYNCHRONOUS = "synchronous"
 SLOT = "slot"
 RENEWAL = "renewal"
 LEAD_US = const(100_000)  # A frame is handed out this early, to be sealed.
-_GUARD_US = const(400_000)  # What a frame, its window and the longest request take
+GUARD_US = const(400_000)  # What a frame, its window and the longest request take
 
 
 class Datagram:
@@ -61,11 +61,11 @@ class RadioMeter(BasicMeter):
     def next_due(self, now_us: int) -> tuple[int, str]:
         """The synchronous frame keeps its time. A slot gives way to it, and the rest to both."""
         at_us, kind, slot_us = self.synchronous_us(), SYNCHRONOUS, self.dialogue.slot_us
-        if 0 < slot_us < at_us - _GUARD_US:
+        if 0 < slot_us < at_us - GUARD_US:
             at_us, kind = slot_us, SLOT
         first = at_us - LEAD_US, kind
         for extra, due_us in list(self.extras.items()) + [(RENEWAL, self.renewal_us())]:
-            if max(due_us, now_us) + _GUARD_US < at_us:
+            if max(due_us, now_us) + GUARD_US < at_us:
                 first = min(first, (due_us, extra))
         return first
 

@@ -48,7 +48,7 @@ class WiredSlave(BasicMeter):
         super().__init__(state, below, log)
         self.framer = Framer()
         self._is_selected = False
-        self._said = ("", b"")
+        self.said = ("", b"")  # The kind of the last answer, and its data
         self._is_new = False  # Whether that is a response that has not been sent before
         self._fragments: list[bytes] = []  # Of a response in several, from the one last sent
         self._asked = (False, 0)  # For that one: whether at address 253, and with which FCB
@@ -99,7 +99,7 @@ class WiredSlave(BasicMeter):
         """Return the answer, and call `sent` if it goes out."""
         body = body_of(frame)
         c_field, address, message = body[0] & ~telegram.FCB, body[1], body[2:]
-        self._said, self._is_new = ("ack", b""), False
+        self.said, self._is_new = ("ack", b""), False
         if c_field == telegram.SND_UD and address == _SELECTED and message[:1] == _SELECT:
             return self._select(message[1:]) if self.is_selectable else None
         is_own = address in (self.address, _ANY_SLAVE)
@@ -122,9 +122,12 @@ class WiredSlave(BasicMeter):
         return ACKNOWLEDGEMENT if is_ours else None
 
     def sent(self) -> None:
-        kind, data = self._said
         self.access = self.access + self._is_new & 0xFF
-        self.log("sent", kind=kind, data=data.hex())
+
+    def poll(self, now_us: int) -> bytes | None:
+        """A sound slave says nothing unasked."""
+        self.renewing(now_us)
+        return None
 
     def _select(self, pattern: bytes) -> bytes | None:
         self._is_selected = _matches(pattern, self.state.config.short_id)
@@ -152,5 +155,5 @@ class WiredSlave(BasicMeter):
         self._asked = asked
         if not fragments:
             return ACKNOWLEDGEMENT
-        self._said = ("response", data)
+        self.said = ("response", data)
         return long_frame(bytes((telegram.RSP_UD, self.address)) + fragments[0])

@@ -4,6 +4,7 @@ from micropython import const
 
 from ....crypto.gcm import Gcm
 from ....wmbus import frame, records, telegram
+from ...generic.faults.armed import flipped
 from .. import mode9
 from ..messages import CC_WINDOW, Message
 from ..state import State
@@ -13,10 +14,6 @@ _CI_LONG_HEADER = const(0x72)
 _LARGE_READING = b"\x32\x54\x76\x98"
 _COUNTER_AT = const(8)  # Its second byte, in a short header
 _KEY_RECORD_AT = const(23)  # In a telegram to the meter
-
-
-def _flipped(data: bytes) -> bytes:
-    return data[:-1] + bytes((data[-1] ^ 0x01,))
 
 
 def records_of(name: str, data: bytes) -> bytes:
@@ -35,7 +32,7 @@ def records_of(name: str, data: bytes) -> bytes:
 def spoiled(name: str, argument: int, message: "Message", state: "State") -> bytes:
     """Return the frame of `message` with that fault."""
     if name == "bad-crc":
-        return _flipped(message.frame)
+        return flipped(message.frame)
     address, gcm, cc_field = state.config.address, state.keys.gcm, message.cc_field
     c_field, head, data = message.frame[1], message.head, message.data
     if name == "wrong-key":
@@ -54,9 +51,9 @@ def spoiled(name: str, argument: int, message: "Message", state: "State") -> byt
     else:
         transport = head + b"\x00\x00" + data
     if name == "bad-tag":
-        transport = _flipped(transport)
+        transport = flipped(transport)
     elif name == "bad-counter":
-        transport = _flipped(transport[: _COUNTER_AT + 1]) + transport[_COUNTER_AT + 1 :]
+        transport = flipped(transport[: _COUNTER_AT + 1]) + transport[_COUNTER_AT + 1 :]
     whole = telegram.build(c_field, address, cc_field, transport)
     return frame.to_format_b(whole) if message.mode == "C" else frame.to_format_a(whole)
 
@@ -68,4 +65,4 @@ def spoiled_key_change(received: bytes) -> bytes | None:
     except frame.FrameError:
         return None
     is_key_change = whole[_KEY_RECORD_AT - 2 :].startswith(b"\x00\x00\x0d\xfd\x19")
-    return frame.to_format_a(_flipped(whole)) if is_key_change else None
+    return frame.to_format_a(flipped(whole)) if is_key_change else None

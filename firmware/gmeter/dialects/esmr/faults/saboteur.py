@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from ...generic.faults.armed import RAW, Fault
 from .. import update
 from ..messages import DAILY, FIVE_MINUTE, HOURLY, PUSH, Message
 from ..meter import Meter
@@ -12,24 +13,12 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ....core.ports import Keeper
 
-RAW = "raw"
-_ON_FRAMES = (
+ON_FRAMES = (
     "drop", "replay", "bad-crc", "bad-tag", "wrong-key", "plain", "version", "c-field", "ci-field",
     "bad-counter", "reorder", "large-reading", "no-fac",
 )  # fmt: skip
 _NEED_MODE_9 = ("bad-tag", "wrong-key", "plain", "bad-counter")
 _CLEARANCE_US = const(300_000)  # What a raw frame and its window may take
-
-
-class Fault:
-    def __init__(self, name: str, argument: int, count: int, kind: str | None) -> None:
-        self.name = name
-        self.argument = argument
-        self.count = count  # How many more times it strikes
-        self.kind = kind  # The only kind of message that it strikes
-
-    def fits(self, kind: str) -> bool:
-        return self.kind in (None, kind) or (self.kind == HOURLY and kind == DAILY)
 
 
 def _stand_in(kind: str, mode: str, frame: bytes, original: Message | None) -> Message:
@@ -48,26 +37,19 @@ class Saboteur(Meter):
         self.schedule, self.updater, self.dialogue = meter.schedule, meter.updater, meter.dialogue
         self.access = meter.access
         self.armed: dict[str, Fault] = {}
-        self._raw: Message | None = None
+        self.raw: tuple[str, bytes] | None = None
         self._pending: Fault | None = None  # It has spoiled the frame that is on its way out.
         self._earlier: dict[str, Message] = {}  # The last sound message in each mode
         self.dialogue.request_update = self._on_update_request
-
-    def disarm(self) -> None:
-        self.armed.clear()
-        self._raw = None
-
-    def send_raw(self, mode: str, frame: bytes) -> None:
-        self._raw = _stand_in(RAW, mode, frame, None)
 
     def deadline_us(self, now_us: int) -> int:
         return now_us if self._raw_can_go(now_us) else self._meter.deadline_us(now_us)
 
     def poll(self, now_us: int) -> Transmission | None:
         self._pending = None
-        if self._raw and self._raw_can_go(now_us):
-            message, self._raw = self._raw, None
-            self._pending = Fault(RAW, 0, 1, None)
+        if self.raw and self._raw_can_go(now_us):
+            message, self.raw = _stand_in(RAW, self.raw[0], self.raw[1], None), None
+            self._pending = Fault(RAW)
             return Transmission(message, Job(RAW, now_us, now_us), listens=message.mode == "T")
         self._delay(now_us)
         transmission = self._meter.poll(now_us)
@@ -76,7 +58,7 @@ class Saboteur(Meter):
             return transmission
         message = transmission.message
         if fault.name == "drop":
-            self._strike(fault, message.kind)
+            fault.strike(self, message.kind)
             self._remember(message)
             at_us = transmission.at_us or now_us
             self._meter.sent(transmission, at_us, at_us)
@@ -105,7 +87,7 @@ class Saboteur(Meter):
     def sent(self, transmission: Transmission, start_us: int, end_us: int) -> None:
         message = transmission.message
         if self._pending:
-            self._strike(self._pending, message.kind)
+            self._pending.strike(self, message.kind)
         else:
             self._remember(message)
         self._meter.sent(transmission, start_us, end_us)
@@ -113,36 +95,36 @@ class Saboteur(Meter):
     def receive(self, transmission: Transmission, frame: bytes, rssi_dbm: int, now_us: int) -> None:
         ignore = self.armed.get("ignore")
         if ignore and ignore.fits(transmission.message.kind):
-            self._strike(ignore, transmission.message.kind)
+            ignore.strike(self, transmission.message.kind)
             self.log("dropped", reason="fault: ignore")
             return
         refuse = self.armed.get("refuse-key")
         spoiled = forge.spoiled_key_change(frame) if refuse else None
         if refuse and spoiled:
-            self._strike(refuse, None)
+            refuse.strike(self, None)
         self._meter.receive(transmission, spoiled or frame, rssi_dbm, now_us)
 
     def restart(self, is_saved: bool) -> bool:
         if "fail-activation" not in self.armed:
             return self._meter.restart(is_saved)
-        self._strike(self.armed["fail-activation"], None)
+        self.armed["fail-activation"].strike(self, None)
         return True
 
     def _remember(self, message: Message) -> None:
         self._earlier[message.mode] = _stand_in(message.kind, message.mode, message.frame, message)
 
     def _raw_can_go(self, now_us: int) -> bool:
-        return bool(self._raw) and self._meter.deadline_us(now_us) - now_us > _CLEARANCE_US
+        return bool(self.raw) and self._meter.deadline_us(now_us) - now_us > _CLEARANCE_US
 
     def _delay(self, now_us: int) -> None:
         late, job = self.armed.get("late"), self.schedule.next_job(now_us)
         is_due = job.boundary_s is not None and job.due_us <= now_us < job.window_end_us
         if late and is_due and late.fits(job.kind) and not self.state.binding.installing:
-            self._strike(late, job.kind)
+            late.strike(self, job.kind)
             job.due_us = job.window_end_us + 1_000_000 * (late.argument + 1)
 
     def _fault_for(self, message: Message) -> Fault | None:
-        for name in _ON_FRAMES:
+        for name in ON_FRAMES:
             fault = self.armed.get(name)
             if not fault or not fault.fits(message.kind):
                 continue
@@ -161,25 +143,17 @@ class Saboteur(Meter):
     def _on_update_request(self, code: int, data: bytes, now_us: int) -> None:
         updater, armed = self.updater, self.armed
         if "update-error" in armed:
-            updater.fail(self._strike(armed["update-error"], None), "fault: update-error")
+            updater.fail(armed["update-error"].strike(self, None), "fault: update-error")
         elif "lose-block" in armed and code == update.SEND_DATA:
-            self._strike(armed["lose-block"], None)
+            armed["lose-block"].strike(self, None)
             self.state.update.error = 0
         elif "block-size" in armed and code == update.START and len(data) == 5:
-            size = min(self._strike(armed["block-size"], None), data[4])
+            size = min(armed["block-size"].strike(self, None), data[4])
             updater.request(code, data[:4] + bytes((size,)), now_us)
             if size < data[4] and not self.state.update.error:
                 updater.fail(update.BLOCK_SIZE_ERROR, "fault: block-size")
         else:
             updater.request(code, data, now_us)
-
-    def _strike(self, fault: Fault, kind: str | None) -> int:
-        """Count and log one occurrence, and return the fault's argument."""
-        fault.count -= 1
-        if not fault.count and self.armed.get(fault.name) is fault:
-            del self.armed[fault.name]
-        self.log("fault", name=fault.name, kind=kind)
-        return fault.argument
 
 
 def take_over(device: "Keeper[Meter]") -> Saboteur:

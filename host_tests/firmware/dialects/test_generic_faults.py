@@ -1,0 +1,229 @@
+"""The faults of every dialect but ESMR, as the host's decoder and the virtual partners see them."""
+
+import re
+
+import pytest
+
+from gmeter_host import mbus, resources
+from gmeter_host.bench.simulated import SimulatedRig
+from gmeter_host.bench.simulation import _PARTNERS
+from gmeter_host.decode import Capture, Decoder
+from gmeter_host.delivery import compiler
+from gmeter_host.files import dialects, meterfile
+from gmeter_host.files.scenario import Step
+from gmeter_host.files.userfile import Table
+from helpers.lab import START
+from helpers.oms_lab import oms_meter
+
+OTHERS = dialects.NAMES[1:]
+WIRED = [name for name in OTHERS if dialects.is_wired(name)]
+WIRELESS = [name for name in OTHERS if name not in WIRED]
+RAW = mbus.add_format_a(bytes([9, *range(9)]))
+ANYWHERE = {"bad-crc", "c-field", "drop", "ignore", "late", "off", "raw", "replay"}
+
+
+class Bench:
+    """An installed meter with its virtual partner."""
+
+    def __init__(self, boot, meter, **options):
+        self.lab = boot(meter, **options)
+        self.console, self.is_wired = self.lab.console, dialects.is_wired(meter.dialect)
+        self.partner = _PARTNERS[dialects.variant(meter.dialect)](
+            self.lab.simulator, meter, START, 1
+        )
+        for other in options.get("others", ()):
+            self.partner.add(other)
+        self.rig, self.events = SimulatedRig(self.partner), []
+        for step in self.partner.installation():
+            self.partner.order(step)
+        self.console("button")
+        self.run(200)
+        usage = self.lab.simulator.console("send ?")["error"]
+        self.kind = "response" if self.is_wired else re.search(r"send ([\w-]+)", usage)[1]
+        self.events.clear()
+
+    def run(self, duration_s):
+        happenings = self.rig.run_until(self.rig.now_us + round(duration_s * 1e6))
+        events = [each for each in happenings if isinstance(each, dict)]
+        self.events += events
+        return [each for each in events if each["event"] == "tx"]
+
+    def provoke(self, meter=""):
+        """Return the frames that follow a call for a reading."""
+        if self.is_wired:
+            self.partner.order(Step.order("request"))
+        else:
+            self.console(f"{meter} send {self.kind}")
+        return self.run(3)
+
+    def decoded(self, event):
+        capture = Capture.from_air(bytes.fromhex(event["frame"]), event["mode"])
+        return Decoder(self.partner.user_keys).decode(capture)
+
+    def spoiled(self, fault):
+        self.console(f"fault {fault}")
+        (frame,) = self.provoke()
+        return self.decoded(frame)
+
+    def logged(self, name):
+        return [each for each in self.events if each["event"] == name]
+
+    def offered(self):
+        error = self.lab.simulator.console("fault lose-block")["error"]
+        return set(error.removeprefix("the faults are ").split(", "))
+
+
+@pytest.fixture
+def bench(boot):
+    return lambda dialect, **options: Bench(boot, meterfile.demo(1, dialect), **options)
+
+
+def headers(decoded):
+    return [reading.header for reading in decoded.readings]
+
+
+def assert_frames_are_spoiled(bench):
+    offered, shown = bench.offered(), bench.lab.show()
+    (first,) = bench.provoke()
+    sound, names = bench.decoded(first), ["replay", "bad-crc", "c-field"]
+    assert (sound.error, offered >= ANYWHERE) == (None, True)
+    assert ({"plain", "wrong-key"} <= offered) == bool(shown["security_mode"])
+    assert ("bad-tag" in offered) == (shown["security_mode"] in (7, 10))
+
+    bench.console("fault replay")
+    assert bench.provoke()[0]["frame"] == first["frame"]
+    assert bench.logged("sent")[1]["data"] == bench.logged("sent")[0]["data"]
+    assert bench.spoiled("bad-crc").cause == "bad CRC"
+    other = bench.spoiled("c-field 18")
+    assert [each.data for each in other.fields if each.name in ("C", "C-field")] == [b"\x18"]
+    assert headers(other) == headers(sound) != []
+    for name in sorted(offered & {"bad-tag", "wrong-key"}):
+        assert bench.spoiled(name).cause == "wrong key"
+        names.append(name)
+    if "plain" in offered:
+        bench.console("fault plain")
+        keyless = Decoder().decode(
+            Capture.from_air(bytes.fromhex(bench.provoke()[0]["frame"]), first["mode"])
+        )
+        assert (keyless.error, headers(keyless)[:2]) == (None, headers(sound)[:2])
+        names.append("plain")
+
+    assert bench.console(f"fault drop for 2 on {bench.kind}")["armed"] == {"drop": 2}
+    assert bench.provoke() + bench.provoke() == []
+    assert bench.console("fault")["armed"] == {}
+    rejected = bench.partner.rejected
+    assert headers(bench.decoded(bench.provoke()[0])) == headers(sound)
+    assert bench.partner.rejected == rejected > 0
+    assert [(each["name"], each["kind"]) for each in bench.logged("fault")] == [
+        (name, bench.kind) for name in (*names, "drop", "drop")
+    ]
+
+
+def assert_raw_is_sent(bench):
+    bench.console("fault raw 01:02")
+    bench.console("fault off")
+    assert bench.run(1) == []
+    bench.console(f"fault raw {RAW.hex(' ')}")
+    assert [each["frame"] for each in bench.run(1)] == [RAW.hex()]
+    assert bench.logged("fault")[-1]["name"] == bench.logged("sent")[-1]["kind"] == "raw"
+
+
+def assert_counter_jumps(bench):
+    if "counter-jump" in bench.offered():
+        before = bench.lab.show()["counter"]
+        bench.console("fault counter-jump 500")
+        bench.console("fault counter-set 3")
+        assert bench.lab.show()["counter"] == before + 500
+        bench.lab.simulator.power_cut()
+        assert bench.lab.show()["counter"] >= before + 500
+    else:
+        assert not bench.lab.show().get("counter")
+
+
+@pytest.mark.parametrize("dialect", OTHERS)
+def test_each_fault_strikes_as_often_as_told_and_the_meter_goes_on(bench, dialect):
+    bench = bench(dialect)
+    assert_frames_are_spoiled(bench)
+    assert_raw_is_sent(bench)
+    assert_counter_jumps(bench)
+
+
+def test_a_frame_in_mode_c_is_spoiled_in_format_b(boot):
+    assert_frames_are_spoiled(Bench(boot, oms_meter("oms-b", mode="C")))
+
+
+@pytest.mark.parametrize("dialect", OTHERS)
+@pytest.mark.soak
+def test_they_work_as_linked_code_and_the_parser_leaves_the_heap(bench, arch, tmp_path, dialect):
+    main = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}
+    radio = {} if dialect in WIRED else {"radio": "sx1276"}
+    compiler.write(
+        compiler.compile_firmware(arch, radio.values(), dialect=dialect) | main, tmp_path
+    )
+    bench = bench(dialect, firmware=str(tmp_path), **radio)
+    assert_frames_are_spoiled(bench)
+    assert_raw_is_sent(bench)
+    loaded = bench.lab.simulator.execute("import sys; result = list(sys.modules)")
+    assert_counter_jumps(bench)
+
+    parser = next(path for path in tmp_path.rglob("*.mpy") if b"counter-end" in path.read_bytes())
+    assert f"gmeter.{parser.stem}" not in loaded
+    assert "gmeter.app" in loaded
+
+
+@pytest.mark.parametrize("dialect", WIRED)
+def test_on_a_wire_a_request_is_ignored_or_answered_late(bench, dialect):
+    bench = bench(dialect)
+    bench.console("fault ignore on ack")
+    assert len(bench.provoke()) == 1
+    bench.console("fault ignore")
+    assert (bench.provoke(), len(bench.logged("command"))) == ([], 1)
+    assert bench.logged("dropped")[0]["reason"] == "fault: ignore"
+
+    for delay_s in (0, 7):
+        bench.console(f"fault late {delay_s}")
+        (late,) = bench.provoke() + bench.run(9)
+        too_late_us = late["start_us"] - bench.logged("rx")[-1]["end_us"] - 187_500
+        assert 0 < too_late_us - delay_s * 1e6 < 20_000
+        assert bench.decoded(late).readings
+
+    bench.console("fault bad-crc on ack")
+    bench.lab.simulator.send(bytes(mbus.WiredFrame(mbus.SND_NKE, 254)), 5000, 0)
+    assert [each["frame"] for each in bench.run(1)] == ["e4"]
+    for line, words in (("raw c 01", "no mode C"), ("drop on hourly", "one of response, ack")):
+        assert words in bench.lab.simulator.console(f"fault {line}")["error"]
+
+
+@pytest.mark.parametrize("dialect", WIRELESS)
+def test_by_radio_a_command_is_ignored_and_a_frame_is_late(bench, dialect):
+    sound, faulty = bench(dialect), bench(dialect)
+    faulty.console("fault late 9")
+    on_time, late = sound.run(3700)[0], faulty.run(3700)[0]
+    assert late["start_us"] - on_time["start_us"] == pytest.approx(9e6, abs=1000)
+    assert faulty.decoded(late).readings
+
+    faulty.console("fault ignore")
+    faulty.partner.order(Step.order("time"))
+    faulty.provoke()
+    assert (len(faulty.logged("rx")), faulty.logged("command")) == (1, [])
+    assert [each["name"] for each in faulty.logged("fault")] == ["late", "ignore"]
+    faulty.run(7300)
+    assert faulty.logged("command")
+
+
+@pytest.mark.parametrize("dialect", WIRELESS)
+def test_a_fault_strikes_one_of_several_meters(bench, dialect):
+    meter = {"equipment_id": "GMETR003456789026", "manufacturer": "NET", "dialect": dialect}
+    second = meterfile.check(Table({"meter": meter, "keys": {"default": "5a" * 16}}, ""))
+    bench = bench(dialect, others=[second])
+    bench.console(f"@2 fault drop on {bench.kind}")
+
+    assert [len(bench.provoke(meter)) for meter in ("@1", "@2", "@2")] == [1, 0, 1]
+    bench.console(f"@2 fault raw {RAW.hex()}")
+    assert [(each["meter"], each["frame"]) for each in bench.run(1)] == [(2, RAW.hex())]
+    bench.console("@2 fault late 5")
+    bench.run(3700)
+    assert [(each["meter"], each["name"]) for each in bench.logged("fault")] == [
+        (2, name) for name in ("drop", "raw", "late")
+    ]
+    assert bench.logged("late") == []
