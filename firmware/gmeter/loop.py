@@ -33,7 +33,7 @@ class Loop:
 
     def run(self) -> None:
         """Return only on Ctrl-C."""
-        system.collect_early()
+        self._hardware.collector.start()
         self._settle()
         try:
             while self._step():
@@ -129,7 +129,7 @@ class Loop:
         if idle_us > ready_us:
             return self._hardware.wait((idle_us - ready_us) // 1000 + 1)
         if idle_us > _COLLECTION_US:  # Now, so that none falls between waking and sending.
-            system.collect()
+            self._hardware.collector.run_and_hold()
         self._uptime.sleep_until(now_us + idle_us)
         return None
 

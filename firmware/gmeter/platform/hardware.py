@@ -8,6 +8,7 @@ from micropython import const
 from ..core.log import Log
 from .entropy import Entropy
 from .panel import Button, Led
+from .system import Collector
 from .terminal import Terminal
 from .uptime import Uptime
 
@@ -25,6 +26,7 @@ def power_up() -> None:
 class Hardware:
     def __init__(self) -> None:
         power_up()
+        self.collector = Collector()
         self.uptime = Uptime()
         self.entropy = Entropy()
         self.button = Button(*board.BUTTON) if board.BUTTON else None

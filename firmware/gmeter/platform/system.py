@@ -11,14 +11,21 @@ def load_class(path: str) -> type:
     return getattr(__import__("gmeter." + module, None, None, (name,)), name)
 
 
-def collect_early() -> None:
-    """Or garbage leaves survivors all over a small heap."""
-    gc.collect()
-    gc.threshold(gc.mem_free() // 3)
+class Collector:
+    """Once started, it runs long before the heap is full, or survivors end up all over that."""
 
+    def start(self) -> None:
+        gc.collect()
+        self._threshold = gc.mem_free() // 3
+        self.resume()
 
-def collect() -> None:
-    gc.collect()
+    def run_and_hold(self) -> None:
+        """After this it runs only if the heap is full."""
+        gc.collect()
+        gc.threshold(-1)
+
+    def resume(self) -> None:
+        gc.threshold(self._threshold)
 
 
 def was_reset_by_watchdog(rtc_s: int) -> bool:

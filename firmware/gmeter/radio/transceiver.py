@@ -1,7 +1,5 @@
 """A wireless meter's port: each frame from the meter to the air, and any reply back."""
 
-import gc
-
 import board
 from machine import SPI, Pin
 from micropython import const
@@ -73,6 +71,7 @@ class Transceiver:
                 self._log("skipped", kind=message.kind, reason=refusal or "the state is not saved")
                 meter.failed(transmission, now_us, may_have_left=False)
             meter.done()
+        self._hardware.collector.resume()
         now_us = self._uptime.now_us()
         if device.meter.deadline_us(now_us) <= now_us:
             return  # Such as a push, which has no time for a save. Any other frame makes its own.
@@ -121,7 +120,7 @@ class Transceiver:
         radio, message = self._radio, transmission.message
         burst = (chips.encode_c if message.mode == "C" else chips.encode_t)(message.frame)
         if not transmission.at_us:  # Or one could fall between listening and talking.
-            gc.collect()
+            self._hardware.collector.run_and_hold()
         if transmission.listens_first and not lbt.is_clear(radio, self._hardware.entropy):
             deferred = meter.defer(transmission, self._uptime.now_us())
             self._log("busy", kind=message.kind, deferred=deferred)
@@ -132,6 +131,7 @@ class Transceiver:
         if transmission.at_us:
             self._uptime.sleep_until(transmission.at_us)
         radio.exchange(transmission.listens)
+        self._hardware.collector.resume()
         return True
 
     def _report(self, meter: "Meter", transmission: "Transmission") -> None:
