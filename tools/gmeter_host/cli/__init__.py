@@ -1,11 +1,14 @@
 """The `gmeter` command."""
 
 import errno
+import gc
 import importlib
 import io
 import os
 import signal
 import sys
+from functools import cache
+from types import ModuleType
 
 import click
 
@@ -38,6 +41,17 @@ def _treat_as_ctrl_c() -> None:
             signal.signal(number, interrupt)
 
 
+@cache
+def _imported(name: str) -> ModuleType:
+    """What is loaded stays to the end, so the collector need not look at it, now or later."""
+    gc.disable()
+    try:
+        return importlib.import_module(f".{name}", __name__)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class _Group(click.Group):
     def list_commands(self, context: click.Context) -> list[str]:
         return list(_MODULES)
@@ -45,9 +59,7 @@ class _Group(click.Group):
     def get_command(self, context: click.Context, name: str) -> click.Command | None:
         if name not in _MODULES:
             return None
-        command: click.Command = getattr(
-            importlib.import_module(f".{_MODULES[name]}", __name__), name.replace("-", "_")
-        )
+        command: click.Command = getattr(_imported(_MODULES[name]), name.replace("-", "_"))
         return command
 
     def invoke(self, context: click.Context) -> object:

@@ -1,11 +1,12 @@
 """A run on the bench, for people: a line for each thing that happens, and then a summary."""
 
+import os
+import sys
 import time
 from collections import Counter
 from datetime import datetime, timedelta
-
-from rich.console import Console
-from rich.text import Text
+from functools import cache
+from typing import TYPE_CHECKING
 
 from gmeter_host.bench.simulation import Simulation
 from gmeter_host.files import logtext
@@ -13,6 +14,9 @@ from gmeter_host.files.events import meter_of
 from gmeter_host.files.scenario import Step, addressee
 from gmeter_host.partners.emeter import Heard, Kind
 from gmeter_host.partners.partner import Exchange, Happening, Turn, VirtualPartner
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _NAMES = {
     Kind.INSTALLATION_REQUEST: "SND_IR: installation request",
@@ -23,6 +27,7 @@ _NAMES = {
     Kind.RESPONSE: "RSP_UD",
     Kind.ACK: "ACK",
 }
+_COLOUR_VARIABLES = ("FORCE_COLOR", "TTY_COMPATIBLE")  # Rich colours a pipe only for these.
 _STYLES = {"meter": "cyan", "bench": "magenta"}  # The partner is green.
 
 
@@ -57,7 +62,7 @@ class _Timeline:
     def __init__(self, start: datetime, partner: VirtualPartner) -> None:
         self._partner = partner
         self._tenths_shown = 0
-        self._console = Console(highlight=False)
+        self._may_colour = sys.stdout.isatty() or any(map(os.environ.get, _COLOUR_VARIABLES))
         self._start = start
         self._day = ""
         self._unlisted = Counter[int]()  # For each meter
@@ -152,9 +157,18 @@ class _Timeline:
         self._print((clock, "dim"), speaker, (text, style), tail)
 
     def _print(self, *parts: tuple[str, str]) -> None:
-        """Each part is a text and its style. Rich takes long to find that a line needs nothing."""
+        """Each part is a text and its style. Rich is slow to import, and to print plain text."""
         plain = "".join([text for text, _ in parts])
-        if self._console.color_system or not plain.isprintable():
-            self._console.print(Text.assemble(*parts), soft_wrap=True)
+        if self._may_colour or not plain.lstrip("\n").isprintable():
+            from rich.text import Text
+
+            _console().print(Text.assemble(*parts), soft_wrap=True)
         else:
             print(plain, flush=True)
+
+
+@cache
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(highlight=False)
