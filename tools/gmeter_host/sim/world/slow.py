@@ -62,6 +62,7 @@ class SlowBoard:
             setattr(os, name, self._outside(getattr(os, name), flash_us))
         gc = board.modules["gc"]
         gc.collect, gc.threshold = self._outside(self._collect), self._set_threshold
+        gc.mem_free = lambda: 4 * _FREE_WORDS
         write, create, read = self._outside(print), self._outside(open, flash_us), open
         builtins.print = lambda text, end="\n": write(text, end)  # type: ignore[assignment]
         builtins.open = lambda name, mode="r": (  # type: ignore[assignment]
