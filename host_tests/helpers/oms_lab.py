@@ -1,17 +1,20 @@
 """An OMS meter under test, and the hands of a gateway."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from gmeter_host import mbus
 from gmeter_host.files import dialects, meterfile
 from gmeter_host.files.userfile import Table
 from helpers.examples import KEY
 
-PROFILES = list(dialects.OMS_MODES)
+PROFILES = [each for each in dialects.OMS_MODES if not dialects.is_wired(each)]
 EXAMPLE_TIME = datetime(2008, 5, 31, 23, 50, tzinfo=UTC)
 GATEWAY = mbus.Address("33445566", "XYZ", 0x0A, 0x31)
 CI_SELECT, CI_ADJUST, CI_ERROR = 0x53, 0x6D, 0x6E
+# At the start of each month from January 2012, in annex N.3.1
+MONTHS = "345.290 347.950 351.889 355.023 358.491 362.701 365.879 371.289 373.119 375.105"
+MONTHS += " 377.569 381.672 383.294"
 # The meters of EN 13757-3 P.3 and P.4. The first one's volume and flow do not fit its energy.
 HEAT = {"manufacturer": "HYD", "version": 42, "medium": "heat", "index": 0}
 P5_RECORDS = "0C06 0C13=76347000 4C06 426C 0B3B=270100 0B2A 0A5A=4304 0A5E=5102 02FD17"
@@ -31,6 +34,14 @@ def pass_due_date(lab, day, index_then, index_now):
     for line in (f"clock set {day}T12:00", f"index {index_then}", "clock shift 86400"):
         lab.console(line)
     lab.console(f"index {index_now}")
+
+
+def live_as_in_n_3(lab):
+    for months, index in enumerate(MONTHS.split()):
+        eve = datetime(2012 + months // 12, months % 12 + 1, 1) - timedelta(days=1)
+        pass_due_date(lab, eve.date(), index, index)
+    lab.console("clock set 2013-08-18T12:00")
+    lab.console("index 411.979")
 
 
 def adjust(seconds):

@@ -7,5 +7,8 @@ DIALECTS = {
     "oms-a": ("dialects.oms.dialect.Oms", "radio.transceiver.Transceiver"),
     "oms-b": ("dialects.oms.dialect.Oms", "radio.transceiver.Transceiver"),
     "oms-d": ("dialects.oms.dialect.Oms", "radio.transceiver.Transceiver"),
+    "oms-wired": ("dialects.oms.wired.WiredOms", "platform.bus.Bus"),
+    "oms-a-wired": ("dialects.oms.wired.WiredOms", "platform.bus.Bus"),
+    "oms-b-wired": ("dialects.oms.wired.WiredOms", "platform.bus.Bus"),
     "dsmr22": ("dialects.dsmr.dialect.Dsmr", "platform.bus.Bus"),
 }

@@ -33,7 +33,8 @@ def test_new_sim_and_decode_work_in_each(tmp_path, dialect):
 
     assert done.returncode == 0, done.stderr
     assert "Frames rejected  0" in done.stdout
-    assert f"yes, mode {dialects.OMS_MODES.get(dialect, 5)}" in done.stdout
+    mode = dialects.OMS_MODES.get(dialect, 5)
+    assert (f"yes, mode {mode}" if mode else "Encrypted        no") in done.stdout
     assert ("valve closed" if dialect == "dsmr22" else "12 months from") in done.stdout
     assert decoded.returncode == 0, decoded.stdout
     assert len(json_lines(decoded.stdout)) > 25

@@ -8,12 +8,19 @@ import pytest
 from gmeter_host import mbus
 from helpers.examples import application_data, examples, frames
 from helpers.lab import DAY, MINUTE, OTHER_KEY
-from helpers.oms_lab import CI_ADJUST, CI_SELECT, GATEWAY, PROFILES, adjust, from_gateway, oms_meter
+from helpers.oms_lab import (
+    CI_ADJUST,
+    CI_SELECT,
+    GATEWAY,
+    MONTHS,
+    PROFILES,
+    adjust,
+    from_gateway,
+    live_as_in_n_3,
+    oms_meter,
+)
 
 NEW_TIME = datetime(2012, 2, 29, 10, tzinfo=UTC)
-# January to December 2012, in annex N.3.1
-MONTHS = "345.290 347.950 351.889 355.023 358.491 362.701 365.879 371.289 373.119 375.105"
-MONTHS += " 377.569 381.672"
 
 
 @pytest.fixture(params=PROFILES)
@@ -171,31 +178,32 @@ def test_table_p_11_and_n_8_adjust_the_clock_or_are_out_of_range(oms):
     assert ack.link.payload == b"\x8a" + mbus.strip_format_a(frames("P.12")[0])[-4:]
 
 
-def live_through_2012(lab):
-    for month, index in enumerate(MONTHS.split(), 1):
-        lab.console(f"clock set {datetime(2012, month, 1) - timedelta(seconds=1):%FT%T}")
-        lab.console(f"index {index}")
-        lab.watch(2)
-
-
 @pytest.mark.parametrize(
     ("dialect", "manufacturer", "clause"), [("oms-b", "ZRI", "N.3"), ("oms-d", "OMG", "N.5")]
 )
 def test_the_profile_is_asked_and_answered_as_in_annex_n(oms, dialect, manufacturer, clause):
-    lab = oms(water_meter(dialect, manufacturer), start=datetime(2011, 12, 1, tzinfo=UTC))
-    live_through_2012(lab)
+    meter = water_meter(dialect, manufacturer, profile="last-year", counter=2736)
+    lab = oms(meter)
+    live_as_in_n_3(lab)
     lab.window()
     lab.ask(lab.command(CI_SELECT, b"\x30"))
     answers = [lab.ask(request) for request in frames(clause)[::2]]
 
-    assert [str(value) for value in answers[-1].present.months] == MONTHS.split()
-    assert bytes.fromhex("4c13 90523400") in answers[-1].message.data  # That of 1 January
-    # Its day is in December 2012, not the example's August 2013: all after that date is equal.
-    assert (
-        answers[-1].message.data.removeprefix(b"\x2f\x2f")[16:73] == application_data(clause)[16:]
-    )
+    assert application_data(clause) in answers[-1].message.data
     for answer, printed in zip(answers, frames(clause)[1::2], strict=True):
         assert answer.frame[1:10] + answer.frame[12:27] == printed[1:10] + printed[12:27]
+    if clause == "N.3":  # N.5 is cut unevenly.
+        assert [each.frame for each in answers] == frames(clause)[1::2]
+
+
+def test_the_usual_profile_ends_with_this_month(oms):
+    lab = oms(water_meter("oms-a", "ZRI"))
+    live_as_in_n_3(lab)
+    lab.window()
+    last = lab.profile()[-1]
+
+    assert [str(value) for value in last.present.months] == MONTHS.split()[8:] + ["383.294"] * 7
+    assert bytes.fromhex("4c13 94323800 82046c 8119") in last.message.data  # From September 2012
 
 
 def in_fragments(mode, key, address, counter, data, rooms):

@@ -14,6 +14,7 @@ from gmeter_host.partners import process
 from gmeter_host.partners.dsmr22 import Dsmr22Master
 from gmeter_host.partners.esmr import EMeterPartner
 from gmeter_host.partners.gateway import Gateway
+from gmeter_host.partners.oms_master import OmsMaster
 from gmeter_host.partners.partner import Happening, VirtualPartner
 from gmeter_host.partners.program import ProgramPartner
 from gmeter_host.partners.vendor import Vendor
@@ -25,6 +26,7 @@ from .simulated import SimulatedRig
 _PARTNERS: dict[str, type[VirtualPartner]] = {
     "esmr5": EMeterPartner,
     "oms": Gateway,
+    "oms-wired": OmsMaster,
     "dsmr22": Dsmr22Master,
 }
 

@@ -24,7 +24,7 @@ _TABLE = "gmeter/dialects/__init__.py"
 # Release 0.1.0 has no table of dialects: its app.py imports these.
 _FIRST_TABLE = {
     "esmr5": ("esmr.meter.Meter",),
-    **dict.fromkeys(dialects.OMS_MODES, ("oms.meter.OmsMeter",)),
+    **dict.fromkeys(("oms-a", "oms-b", "oms-d"), ("oms.meter.OmsMeter",)),
     "dsmr22": ("dsmr.slave.Slave", "dsmr.bus.Bus"),
 }
 

@@ -7,6 +7,7 @@ from gmeter_host.mbus import AAD_READINGS, update
 ESMR = "esmr5"
 DSMR_22 = "dsmr22"
 OMS_MODES = {"oms-a": 5, "oms-b": 7, "oms-d": 10}
+OMS_MODES |= {"oms-wired": 0, "oms-a-wired": 5, "oms-b-wired": 7}
 NAMES = (ESMR, *OMS_MODES, DSMR_22)
 
 _ON_A_WIRE: dict[str, Collection[str] | range | type] = {"address": range(251)}
@@ -36,8 +37,11 @@ SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
         "interval_s": range(16, 7201, 2),
         "max_adjust_s": range(86_400),
         "mode": ("T", "C"),
+        "profile": ("recent", "last-year"),
         "records": str,
+        "secondary_only": bool,
         "spacing": ("access", "fixed"),
+        **_ON_A_WIRE,
     },
     "dsmr22": {
         "access": range(256),

@@ -79,6 +79,10 @@ fac_credits = "daily"  # or "unlimited", for a bench where nobody waits a day
 interval_s = 300
 mode = "T"           # or "C", which only sends
 """,
+    "oms-wired": """
+[oms]
+address = 0          # primary
+""",
     "dsmr22": """
 [dsmr22]
 address = 0          # primary

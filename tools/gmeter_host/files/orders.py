@@ -15,22 +15,24 @@ class Order:
 
 ORDERS = {
     "select": Order(
-        "esmr5 oms dsmr22",
+        "esmr5 oms oms-wired dsmr22",
         "select the meter",
         "select the meter on the E-meter, or register it from the head-end",
         "find the meter and give it an address",
     ),
     "user-key": Order("esmr5 dsmr22", "a new user key", "have the head-end send a new user key"),
     "fuak": Order("esmr5", "a new FUAK", "have the head-end send a new FUAK"),
-    "time": Order("esmr5 oms dsmr22", "set the time", "have the E-meter set the meter's clock"),
-    "adjust": Order("oms", "put the clock on by 10 s"),
+    "time": Order(
+        "esmr5 oms oms-wired dsmr22", "set the time", "have the E-meter set the meter's clock"
+    ),
+    "adjust": Order("oms oms-wired", "put the clock on by 10 s"),
     "versions": Order(
         "esmr5", "read the versions", "have the head-end ask for the meter's versions"
     ),
     "request": Order(
-        "esmr5 oms dsmr22", "request a reading", "have the head-end ask for a reading"
+        "esmr5 oms oms-wired dsmr22", "request a reading", "have the head-end ask for a reading"
     ),
-    "profile": Order("oms", "read the monthly profile"),
+    "profile": Order("oms oms-wired", "read the monthly profile"),
     "disconnect": Order("oms", "disconnect the breaker"),
     "connect": Order("oms", "connect the breaker"),
     "update": Order(

@@ -6,20 +6,17 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from gmeter_host import mbus
-from gmeter_host.files import dialects
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Step
 from gmeter_host.mbus import sitp
 from gmeter_host.sim.simulator import PARTNER_LEVEL_DBM, Frame, Simulator
 
 from .emeter import REPLY_DELAY_US
+from .oms_account import OmsAccount
 from .partner import Happening, Turn, VirtualPartner
 
 _ADDRESS = mbus.Address("33445566", "XYZ", 0x0A, 0x31)
-_HISTORIC_VALUES = b"\x30"
-_ADD_10_S = bytes([1, 10, 0, 0]) + bytes(6) + b"\x2f" * 4
 _APPLICATION_ERROR = 0x02
-_ERROR_CIS = (mbus.CI_APPLICATION_ERROR, 0x6F)  # With a short header, and a long one
 _CYCLE_US = 31_000_000  # After so long without an answer, the meter has ended it.
 _WITHOUT_DATA = (mbus.ACK, mbus.ACC_NR, mbus.ACC_DMD)
 _NAMES = {c: mbus.C_NAMES[c] for c in (mbus.SND_NR, mbus.SND_IR, mbus.RSP_UD, *_WITHOUT_DATA)}
@@ -41,8 +38,7 @@ class Gateway(VirtualPartner):
 
     def __init__(self, simulator: Simulator, meter: MeterFile, start: datetime, seed: int) -> None:
         super().__init__(simulator, meter, start, seed)
-        self._mode = dialects.OMS_MODES[meter.dialect]
-        self._reader = mbus.Reader(meter.default_key)
+        self._account = OmsAccount(meter)
         self.user_keys.append(meter.default_key)  # The master key
         self._queue: deque[str] = deque()
         self._job: _Job | None = None  # For the first in the queue
@@ -50,9 +46,7 @@ class Gateway(VirtualPartner):
         self._answer = b""
         self._is_selected = self._is_confirmed = False
         self._access = seed % 256
-        self._fcb = self._counter = self._read = self._rejected = 0
-        self._switches, self._switch = 0, sitp.Block()  # SITP's key counter, and its last command
-        self._reading = self._profile = "none"
+        self._fcb = self._read = self._rejected = 0
         self._channels = [self]  # One for each meter
 
     def add(self, meter: MeterFile) -> None:
@@ -68,14 +62,11 @@ class Gateway(VirtualPartner):
         return self._channels[self.meters.index(meter)]._summary()
 
     def _summary(self) -> dict[str, str]:
-        counter = f", counter {self._counter}" if self._counter else ""
         return {
             "Frames read": str(self._read),
             "Frames rejected": str(self._rejected),
             "Installed": "yes" if self._is_confirmed else "no",
-            "Encrypted": f"yes, mode {self._mode}{counter}",
-            "Last reading": self._reading,
-            "Profile": self._profile,
+            **self._account.summary(),
             "Orders waiting": ", ".join(self._queue) or "none",
         }
 
@@ -117,43 +108,15 @@ class Gateway(VirtualPartner):
         link = mbus.parse_wireless(mbus.strip_frame(frame.mode, frame.data))
         if link.c not in _NAMES or link.sender != self._meter.sender:
             raise mbus.MalformedError(f"C {link.c:02X}h from {link.sender}")
-        received, name = self._reader.read(link), _NAMES[link.c]
+        received, name = self._account.reader.read(link), _NAMES[link.c]
         if received is None:
             return link, None, f"{name}: a fragment"
-        if received.meter != self._meter.address:
-            raise mbus.MalformedError(f"{name} about meter {received.meter}")
-        header = received.header
-        status = f"  [status {header.status:02X}h]" if header.status else ""
-        if header.ci in _ERROR_CIS:
-            return link, received, f"{name}: application error {received.data.hex().upper()}h"
-        if link.c in _WITHOUT_DATA:
-            return link, received, name + status
-        if header.mode != self._mode:
-            raise mbus.MalformedError(f"security mode {header.mode}, not {self._mode}")
-        if received.counter is not None:
-            # An answer is repeated, and one in fragments may have begun before the last frame.
-            is_begun = link.c == mbus.RSP_UD and (link.receiver or link.payload == self._answer)
-            self._answer = link.payload if link.c == mbus.RSP_UD else self._answer
-            if received.counter <= self._counter and not is_begun:
-                raise mbus.MalformedError(f"counter {received.counter} after {self._counter}")
-            self._counter = max(self._counter, received.counter)
-        if header.ci in sitp.RESPONSE_CIS:
-            return link, received, f"{name}: {self._switched(received.data)}{status}"
-        present = mbus.parse_present(received.data)
-        if present.months:
-            self._profile = " ".join(map(str, present.months))
-        elif link.c != mbus.SND_IR:
-            self._reading = str(present)
-        return link, received, f"{name}: {present}{status}"
-
-    def _switched(self, data: bytes) -> str:
-        block = sitp.parse_block(data.removeprefix(b"\x2f\x2f"))
-        if block.structure == sitp.STATUS and len(block.content) == 1:
-            status = block.content[0]
-            return f"SITP status {status:02X}h, {sitp.STATUSES.get(status, 'unknown')}"
-        if block.content != self._switch.content:
-            raise mbus.MalformedError("the SITP block does not confirm the command")
-        return "SITP confirms the command"
+        # An answer is repeated, and one in fragments may have begun before the last frame.
+        is_begun = link.c == mbus.RSP_UD and bool(link.receiver or link.payload == self._answer)
+        self._answer = link.payload if link.c == mbus.RSP_UD else self._answer
+        has_data = link.c not in _WITHOUT_DATA
+        words = self._account.hear(received, has_data=has_data, may_be_old=is_begun)
+        return link, received, name + ": " * has_data + words
 
     def _next_ask(self, link: mbus.WirelessFrame, received: mbus.Received | None) -> _Ask | None:
         is_answer = link.c in (mbus.RSP_UD, mbus.ACK)
@@ -176,25 +139,11 @@ class Gateway(VirtualPartner):
         return _Ask("SND_NKE: end the cycle", mbus.SND_NKE) if is_answer else None
 
     def _carry_out(self, action: str) -> _Job:
-        if action.endswith("connect"):
-            self._switches += 1
-            key = self._meter.key("application") or bytes(mbus.KEY_LEN)
-            record = sitp.SWITCH + bytes([action == "connect"])
-            self._switch = sitp.Block(content=sitp.secured(key, self._switches, record))
-            yield _Ask(
-                f"SND_UD2: {self.orders[action]}",
-                mbus.SND_UD2,
-                sitp.CI_COMMAND,
-                bytes(self._switch),
-            )
-            return
         now = self._start + timedelta(microseconds=self.simulator.now_us, seconds=0.5)
-        ci, data = {
-            "time": (mbus.CI_TIME_SYNC, mbus.set_time(now.replace(microsecond=0))),
-            "adjust": (mbus.CI_TIME_ADJUST, _ADD_10_S),
-            "profile": (mbus.CI_SELECT_APPLICATION, _HISTORIC_VALUES),
-            "request": (mbus.CI_SELECT_APPLICATION, b"\x10"),  # User data, after any profile
-        }[action]
+        ci, data = self._account.command(action, now)
+        if ci == sitp.CI_COMMAND:
+            yield _Ask(f"SND_UD2: {self.orders[action]}", mbus.SND_UD2, ci, data)
+            return
         ack = yield _Ask(f"SND_UD: {self.orders[action]}", mbus.SND_UD, ci, data)
         if ci == mbus.CI_SELECT_APPLICATION or (ack and ack.header.status & _APPLICATION_ERROR):
             whole = yield _Ask("REQ_UD2", mbus.REQ_UD2)
@@ -204,15 +153,12 @@ class Gateway(VirtualPartner):
     def _telegram(self, ask: _Ask, heard: mbus.Received | None) -> bytes:
         self._asked_us, self._access = self.simulator.now_us, (self._access + 1) % 256
         access = heard.header.access if heard and ask.c in (mbus.CNF_IR, mbus.ACK) else self._access
-        c, meter = ask.c, self._meter
+        c = ask.c
         if c == mbus.REQ_UD2:
             self._fcb ^= mbus.FCB
             c |= self._fcb
         ell = mbus.Ell(mbus.CC_GATEWAY, access)
         if ask.ci is None:
-            return bytes(mbus.WirelessFrame(c, _ADDRESS, b"", ell, meter.sender))
-        mode = 0 if ask.data is None else self._mode
-        self._counter += mode in (7, 10)
-        level, data = mbus.encode_rssi(PARTNER_LEVEL_DBM), ask.data or b""
-        message = mbus.Message(ask.ci, meter.address, access, data, mode, self._counter, level)
-        return bytes(mbus.WirelessFrame(c, _ADDRESS, message.seal(meter.default_key), ell))
+            return bytes(mbus.WirelessFrame(c, _ADDRESS, b"", ell, self._meter.sender))
+        message = self._account.seal(ask.ci, access, ask.data, mbus.encode_rssi(PARTNER_LEVEL_DBM))
+        return bytes(mbus.WirelessFrame(c, _ADDRESS, message, ell))

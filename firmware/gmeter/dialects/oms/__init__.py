@@ -1,4 +1,4 @@
-"""An OMS meter with security profile A, B or D.
+"""An OMS meter with security profile A, B or D, or on a wire also with none.
 
 "N" is annex N of OMS volume 2, release E. Other clauses and tables are those of EN 13757-3:2013.
 """

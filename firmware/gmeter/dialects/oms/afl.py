@@ -35,8 +35,13 @@ def whole(message: bytes, mac_key: bytes | None, counter: int) -> bytes:
     return _layer(_AUTHENTICATED, fields + cmac(mac_key, fields + message)[:_MAC_LEN]) + message
 
 
-def fragments(message: bytes, mac_key: bytes | None, counter: int, room: int) -> list[bytes]:
-    """Return pieces of `room` bytes with their AFLs. In the last, a MAC comes on top of that."""
+def fragments(
+    message: bytes, mac_key: bytes | None, counter: int, room: int, *, on_a_wire: bool = False
+) -> list[bytes]:
+    """Return pieces of `room` bytes with their AFLs. In the last, a MAC comes on top of that.
+
+    On a wire, so do the first one's fields (N.4.3).
+    """
     control = _HAS_MCL | _HAS_LENGTH
     if mac_key is None:
         fields, mac = struct.pack("<BH", _WITH_LENGTH, len(message)), b""
@@ -47,8 +52,9 @@ def fragments(message: bytes, mac_key: bytes | None, counter: int, room: int) ->
     pieces: list[bytes] = []
     while not pieces or len(message) > room - len(_layer(0, b"")):
         header = _layer(_MORE_FRAGMENTS | control | len(pieces) + 1, fields)
-        pieces.append(header + message[: room - len(header)])
-        message, control, fields = message[room - len(header) :], 0, b""
+        share = room - len(header) + len(fields) * on_a_wire
+        pieces.append(header + message[:share])
+        message, control, fields = message[share:], 0, b""
     return pieces + [_layer((_HAS_MAC if mac else 0) | len(pieces) + 1, mac) + message]
 
 

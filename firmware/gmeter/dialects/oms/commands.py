@@ -18,12 +18,13 @@ from . import (
     readout,
     sitp,
 )
+from .afl import Envelope
 from .answer import Answer
-from .link import Request
 from .security import Security
 from .state import OmsState
 
 _SECOND_US = const(1_000_000)
+_CI_WIRED_SELECT = const(0x50)  # Without a header, and so in the clear
 _CI_SELECT = const(0x53)
 _CI_TIME_ADJUST = const(0x6D)
 _KINDS = {
@@ -54,7 +55,7 @@ class Commands:
         self._security = security
         self._controls = controls
         self._log = controls.log
-        self._last: tuple[int | None, int, bytes] | None = None
+        self._last: tuple[int, int, bytes] | None = None
         self._last_us = 0
         self.error = 0  # Of the last command, until a REQ_UD2 has asked for it
         self.wants_profile = False
@@ -84,22 +85,28 @@ class Commands:
             answer.data, answer.plain = layout.reading(state, utc_s)
         return answer
 
-    def take(self, request: "Request", now_us: int) -> None:
+    def take(self, envelope: "Envelope", now_us: int, *, on_a_wire: bool = False) -> None:
         self.forget()
         try:
-            self._take(request, now_us)
+            if on_a_wire and envelope.message[:1] == bytes((_CI_WIRED_SELECT,)):
+                subcode = envelope.message[1:2]
+                self._log("command", kind=_KINDS[_CI_SELECT], data=subcode.hex(), repeated=False)
+                self._select(subcode)
+            else:
+                self._take(envelope, now_us)
         except ApplicationError as error:
             self.error = error.args[0]
             self._log("refused", error=self.error, reason=error.args[1])
 
-    def _take(self, request: "Request", now_us: int) -> None:
-        state, ci_field = self._state, request.ci_field
+    def _take(self, envelope: "Envelope", now_us: int) -> None:
+        state, message = self._state, envelope.message
+        ci_field = message[0] if message else 0
         is_sitp = ci_field == CI_SITP_COMMAND
         is_known = state.config.model == "breaker" if is_sitp else ci_field in _KINDS
-        if ci_field is None or not is_known or not request.has_header:
+        if not is_known or message[1:9] != state.config.short_id:
             raise ApplicationError(UNKNOWN_CI, "the CI-field is not 53h, 5Bh, 6Ch or 6Dh")
-        counter, data = self._security.open(request.envelope)
-        command = (ci_field, request.access, data)
+        counter, data = self._security.open(envelope)
+        command = (ci_field, telegram.LongHeader(message).access, data)
         repeated = command == self._last and now_us - self._last_us <= _REPETITION_US
         if counter is not None and not (repeated and counter == state.gateway_counter):
             self._use_counter(counter)

@@ -3,8 +3,6 @@
 The cycle ends at SND_NKE, or after six slots without a request.
 """
 
-from micropython import const
-
 from ...core.log import Log
 from ...wmbus import telegram
 from ...wmbus.frame import FrameError
@@ -15,8 +13,6 @@ from .commands import Commands
 from .link import Request
 from .security import Security
 from .state import OmsState
-
-_LINK_LEN = const(9)  # What the L-field counts before the ELL
 
 
 class Dialogue(Cycle):
@@ -52,7 +48,7 @@ class Dialogue(Cycle):
     def _answer(self, request: "Request", now_us: int) -> Answer:
         commands, last = self._commands, self.answer
         if request.kind == "command":
-            commands.take(request, now_us)
+            commands.take(request.envelope, now_us)
         if request.c_field in (telegram.SND_UD, telegram.REQ_UD1):
             return Answer(telegram.CI_SHORT_EMPTY, request.access, commands.status)
         if last and last.kind == "response" and request.c_field == telegram.REQ_UD2:
@@ -68,9 +64,8 @@ class Dialogue(Cycle):
         """Return a frame from its first CI-field on. It echoes the latest request's link layer."""
         state, request = self._state, self._request
         has_ell = bool(request.ell) or link.has_ell(state)
-        room = int(state.settings["fragment_length"]) - _LINK_LEN - link.LONG_ELL_LEN
-        payload = answer.payload(state, security, 0 if has_ell else link.BIDIRECTIONAL << 8, room)
-        is_long = answer.is_cut or len(request.ell) == link.LONG_ELL_LEN
+        payload = answer.seal(state, security, 0 if has_ell else link.BIDIRECTIONAL << 8)
+        is_long = len(answer.pieces) > 1 or len(request.ell) == link.LONG_ELL_LEN
         if not (has_ell or is_long):
             return payload
         receiver = request.sender if is_long else b""

@@ -1,4 +1,4 @@
-"""The index at the start of each of the last twelve months. Months count from January 2000."""
+"""The index at the start of each of the last months. Months count from January 2000."""
 
 from micropython import const
 
@@ -20,18 +20,25 @@ def _month_at(utc_s: int) -> int:
 
 
 class History:
-    def __init__(self, register: "Register", utc_s: int) -> None:
+    def __init__(self, register: "Register", utc_s: int, months: int) -> None:
         """A new meter has the past that its flow would have given it, from an index of 0."""
         self._register = register
         self.month = _month_at(utc_s)  # That of the last value
         # One more than is sent, for a clock that is set back into the month before.
-        starts = [start_of(self.month - back) for back in range(MONTHS, -1, -1)]
+        starts = [start_of(self.month - back) for back in range(months, -1, -1)]
         self.values = [register.value(at_s) if register.total(at_s) > 0 else 0 for at_s in starts]
 
-    def at_end_of(self, month_of_year: int) -> tuple[int, int]:
-        """Return the last second of the latest such month that is over, and the index then."""
-        back = (self.month - month_of_year) % 12
-        return max(start_of(self.month - back) - 1, 0), self.values[MONTHS - back]
+    def keep(self, months: int) -> None:
+        """Months from before its memory get the oldest value."""
+        if len(self.values) != months + 1:
+            self.values = (self.values[:1] * months + self.values)[-months - 1 :]
+
+    def since(self, month_of_year: int) -> int:
+        """Return the month that began when one such as 12, December, last ended."""
+        return self.month - (self.month - month_of_year) % 12
+
+    def at_start_of(self, month: int) -> int:
+        return self.values[month - self.month - 1]
 
     def advance(self, utc_s: int) -> None:
         while self.month < _LAST_MONTH and start_of(self.month + 1) <= utc_s:

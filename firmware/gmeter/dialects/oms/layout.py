@@ -7,6 +7,7 @@ Those after "|" go unencrypted.
 from micropython import const
 
 from ...wmbus import dates, utc
+from .history import start_of
 from .state import OmsState
 
 _HUNDRED_YEAR = const(0x20)  # Type F: the 21st century
@@ -51,7 +52,7 @@ def _quantity(state: "OmsState", utc_s: int, dif: int, vif: int) -> bytes:
     if not is_index:
         millionths, vif = max(register.used(utc_s + 1) - register.used(utc_s), 0), vif - _PER_HOUR
     elif dif & _AT_DUE_DATE:
-        millionths = state.due()[1] * digit
+        millionths = state.history.at_start_of(state.after_due()) * digit
     else:
         millionths = register.value(utc_s) * digit + register.total(utc_s) // utc.HOUR_S % digit
     times, over = worth[vif & 0x78]
@@ -63,7 +64,7 @@ def _data(state: "OmsState", utc_s: int, header: str) -> bytes:
         time = dates.encode(utc_s)
         return bytes((time[1], time[2] | _HUNDRED_YEAR)) + time[3:5]
     if header in ("026c", "426c"):
-        return date(utc_s if header == "026c" else state.due()[0])
+        return date(utc_s if header == "026c" else max(start_of(state.after_due()) - 1, 0))
     if header in ("02fd17", "02fd971d"):
         return (state.status.word >> 8).to_bytes(2, "little")
     if header == "01fd1f":

@@ -57,7 +57,6 @@ class Request:
         self.ell = rest[:ell_len]
         self.envelope = Envelope(rest[ell_len:])
         message = self.envelope.message
-        self.ci_field = message[0] if message else None
         self.has_header = message[1:9] == short_id
         # N.3.4 asks for a fragment with a long ELL and nothing after it.
         if self.ell[3:] != address and (self.ell[3:] or not self.has_header):

@@ -166,7 +166,9 @@ class OmsMeter(RadioMeter):
     def _in_slot(self, at_us: int) -> Datagram | None:
         answer = self.dialogue.answer
         self.dialogue.use_slot(at_us)
-        if answer is None or (answer.needs_counter(self.state) and self._is_exhausted(answer.kind)):
+        if answer is None or (
+            answer.needs_counter(self.state) and self.state.skips(answer.kind, self.log)
+        ):
             self.done()
             return None
         c_field = telegram.ACK if answer.kind == "ack" else telegram.RSP_UD
@@ -175,17 +177,10 @@ class OmsMeter(RadioMeter):
         )
         return Datagram(answer.kind, "T", answer.data + answer.plain, frame, at_us)
 
-    def _is_exhausted(self, kind: str) -> bool:
-        if self.state.exhausted:
-            self.log(
-                "skipped", kind=kind, reason="the counter is used up: it takes a new key and state"
-            )
-        return self.state.exhausted
-
     def _unsolicited(self, kind: str, cc_field: int, now_us: int, at_us: int) -> Datagram | None:
         state, security = self.state, self._security
         has_data = kind in (_READING, _INSTALLATION)
-        if has_data and self._is_exhausted(kind):
+        if has_data and state.skips(kind, self.log):
             return None
         mode, listens = state.settings["mode"].upper(), self._listens()
         cc_field |= link.BIDIRECTIONAL if listens else 0

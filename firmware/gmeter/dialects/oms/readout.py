@@ -22,11 +22,12 @@ def _series(values: list[int]) -> bytes:
 def profile(state: "OmsState", utc_s: int) -> bytes:
     config, history = state.config, state.history
     per_count = 10**config.decimals if config.unit == "units" else 1  # Their VIF has no decimals.
-    values = [value // per_count for value in history.values[-MONTHS:]]
+    end = history.month + 1 if state.settings["profile"] == "recent" else state.after_due()
+    values = [history.at_start_of(month) // per_count for month in range(end - MONTHS, end)]
     return b"".join(
         (
             filled(state, utc_s, f"0c{config.vif:02x} 026c 4c{config.vif:02x}"),
-            b"\x82\x04\x6c" + date(start_of(history.month - MONTHS + 1)),
+            b"\x82\x04\x6c" + date(start_of(end - MONTHS)),
             bytes((0x8C, 0x04, config.vif)) + records.bcd(values[0]),
             bytes((0x8D, 0x04, config.vif | 0x80, 0x1F)) + records.variable(_series(values)),
             filled(state, utc_s, "02fd17"),

@@ -1,4 +1,4 @@
-"""Security modes 5 (profile A), 7 (B) and 10 (D): a message from its CI-field on."""
+"""Security modes 0 (none), 5 (profile A), 7 (B) and 10 (D): a message from its CI-field on."""
 
 import struct
 
@@ -41,6 +41,8 @@ class Security:
     def seal(self, head: bytes, flags: int, counter: int, data: bytes, plain: bytes = b"") -> bytes:
         """`flags` go in mode 5's configuration field. `plain` follows the blocks (N.6.3)."""
         mode, key = self._mode, self._key
+        if not mode:
+            return head + bytes(2) + data + plain
         if mode == 10:
             data += plain  # Annex N does not show it with an unencrypted part.
             head += struct.pack("<H", _COUNTER_FOLLOWS | mode << 8 | len(data))
@@ -69,6 +71,8 @@ class Security:
         mode = header.configuration >> 8 & 0x1F
         if mode != self._mode:
             raise ApplicationError(WRONG_MODE, f"security mode {mode}, not {self._mode}")
+        if not mode:
+            return None, header.body
         if mode == 10:
             return self._open_mode_10(envelope.message, header)
         counter, key, body = None, self._key, header.body

@@ -2,10 +2,10 @@
 
 from micropython import const
 
-from ..generic.settings import ACCESS, NO_OR_YES, YES_OR_NO, number
+from ..generic.settings import ACCESS, NO_OR_YES, ON_A_WIRE, YES_OR_NO, number
 from ..generic.state import BasicState
 from . import media
-from .history import History
+from .history import MONTHS, History
 from .recent import Recent
 
 TYPE_CHECKING = const(False)
@@ -14,11 +14,13 @@ if TYPE_CHECKING:
 
     from ... import Json
     from ...core.config import Config
+    from ...core.log import Log
     from ...core.settings import Table
 
 _LAST_COUNTER = 0xFFFFFFFF
 _SPARE_COUNTERS = const(8)  # For answers
-_MODES = {"oms-a": 5, "oms-b": 7, "oms-d": 10}
+_POLLS = const(3600)  # On a wire: one a second must not wear the flash.
+_MODES = {"wired": 0, "a": 5, "b": 7, "d": 10}  # By the second word of the dialect
 
 
 def _fixed(name: str, value: str) -> str:
@@ -26,7 +28,7 @@ def _fixed(name: str, value: str) -> str:
 
 
 class OmsState(BasicState):
-    setting_table: "Table" = {  # noqa: RUF012
+    setting_table: "Table" = ON_A_WIRE | {
         "acc_nr": ("0", number, 0, 15),
         "access": ACCESS,
         "adapter": ("", _fixed),
@@ -38,7 +40,9 @@ class OmsState(BasicState):
         "interval_s": ("300", number, 16, 7200, 2),
         "max_adjust_s": ("86399", number, 0, 86_399),
         "mode": ("t", "c"),
+        "profile": ("recent", "last-year"),
         "records": ("", _fixed),
+        "secondary_only": NO_OR_YES,
         "spacing": ("access", "fixed"),
     }
     # Table 7, and then the sixteen error flags that a reading carries
@@ -51,8 +55,8 @@ class OmsState(BasicState):
         usual_records = media.adapt(config)
         super().__init__(config, now_us, utc_s)
         self.records = self.settings["records"] or usual_records
-        self.security_mode = _MODES[config.dialect]
-        self.history = History(self.registers[0], utc_s)
+        self.security_mode = _MODES[config.dialect.split("-")[1]]
+        self.history = History(self.registers[0], utc_s, self._months())
         self._start_recent(utc_s)
         self.gateway = b""  # The address of the one that confirmed the installation
         self.counter = 0  # The highest that either side has used
@@ -65,22 +69,32 @@ class OmsState(BasicState):
         is_kept = self.config.model == "electricity"
         self.recent = Recent(self.registers[0], utc_s) if is_kept else None
 
-    def due(self) -> tuple[int, int]:
-        """Return the last due date, and the index at its end."""
-        return self.history.at_end_of(int(self.settings["due_month"]))
+    def _months(self) -> int:
+        return MONTHS if self.settings["profile"] == "recent" else 2 * MONTHS
+
+    def after_due(self) -> int:
+        """Return the month that followed the last due date."""
+        return self.history.since(int(self.settings["due_month"]))
 
     @property
     def exhausted(self) -> bool:
-        return self.counter >= _LAST_COUNTER and self.security_mode != 5
+        return self.counter >= _LAST_COUNTER and self.security_mode > 5
 
     def next_counter(self) -> int:
         """Mode 5 has none."""
-        if self.security_mode != 5:
+        if self.security_mode > 5:
             self.counter = max(self.counter + 1, int(self.settings["counter"]))
         return self.counter
 
+    def skips(self, kind: str, log: "Log") -> bool:
+        """Return whether a message cannot be sealed, and log that."""
+        if self.exhausted:
+            log("skipped", kind=kind, reason="the counter is used up: it takes a new key and state")
+        return self.exhausted
+
     def advance(self, now_us: int) -> int:
         utc_s = super().advance(now_us)
+        self.history.keep(self._months())
         self.history.advance(utc_s)
         if self.recent:
             self.recent.advance(utc_s)
@@ -98,13 +112,14 @@ class OmsState(BasicState):
 
     def _ahead(self, frames: int) -> int:
         """A meter that has sent nothing reserves nothing, so that it starts where it is told."""
-        is_counting = self.counter and self.security_mode != 5
+        is_counting = self.counter and self.security_mode > 5
         return min(self.counter + frames, _LAST_COUNTER) if is_counting else self.counter
 
     def dump(self, now_us: int, *, reserve: bool) -> "Json":
         saved = super().dump(now_us, reserve=reserve)
         frames = (saved["resume_s"] - saved["utc_s"]) // int(self.settings["interval_s"])
-        saved["counter"] = self._ahead((frames + _SPARE_COUNTERS) * reserve)
+        frames += _POLLS if self.config.dialect.endswith("wired") else _SPARE_COUNTERS
+        saved["counter"] = self._ahead(frames * reserve)
         saved["gateway"] = [self.gateway.hex(), self.gateway_counter]
         saved["key_counter"] = self.key_counter
         saved["requests_left"] = self.requests_left
