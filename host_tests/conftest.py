@@ -9,6 +9,7 @@ import pytest
 
 from gmeter_host import resources
 from gmeter_host.delivery import compiler
+from gmeter_host.files.dialects import is_wired
 from gmeter_host.sim import interpreter
 from gmeter_host.sim.simulator import RADIOS, simulate
 from helpers.lab import START, Lab, meter_file
@@ -54,12 +55,18 @@ def compiled(arch, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def compiled_dialects(arch, tmp_path_factory):
-    """By family, each with only what `gmeter flash` would give it."""
-    main, builds = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}, {}
-    for dialect, radios in (("oms-a", RADIOS), ("dsmr22", ())):
-        builds[dialect.split("-")[0]] = directory = tmp_path_factory.mktemp(dialect)
-        compiler.write(compiler.compile_firmware(arch, radios, dialect=dialect) | main, directory)
-    return builds
+    """By dialect, each with only what `gmeter flash` would give it. "oms" is for all profiles."""
+    main = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}
+
+    class Builds(dict):
+        def __missing__(self, name):
+            dialect, radios = {"oms": "oms-a"}.get(name, name), () if is_wired(name) else RADIOS
+            self[name] = tmp_path_factory.mktemp(name)
+            files = compiler.compile_firmware(arch, radios, dialect=dialect)
+            compiler.write(files | main, self[name])
+            return self[name]
+
+    return Builds()
 
 
 @pytest.fixture

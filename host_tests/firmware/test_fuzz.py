@@ -21,6 +21,7 @@ from gmeter_host.report import page as report_page
 from gmeter_host.report.telegrams import as_json, as_text
 from gmeter_host.sim import link
 from gmeter_host.sim.setup import Setup
+from helpers.dsmr4_lab import Wire, dsmr4_meter
 from helpers.examples import ANNEX_N, ELSTER_DEFAULT_KEY, KEY
 from helpers.fuzzing import Mutator, with_length
 from helpers.lab import START, meter_file
@@ -122,6 +123,22 @@ def test_oms_frames_and_commands(oms, fuzz, times, dialect):
         refused += len(lab.logged("refused"))
 
     assert refused > 40 * times
+
+
+def test_dsmr4_commands(boot, fuzz, times):
+    gas = Wire(boot(dsmr4_meter("dsmr4-wired", valve=True)))
+    records = [bytes.fromhex(each) for each in ("01FD1F00", "01FD970673", "08FD0C0813", "01FD17")]
+    obeyed = 0
+    for count in range(150 * times):
+        gas.simulator.events.clear()
+        if count % 50 == 0:
+            gas.set_key(bytes(16) if count % 100 else KEY)
+        ci, data = fuzz.choose([(0x5A, records), (0x6C, [b"\x2f\x2f" + mbus.set_time(START)])])
+        payload = gas.sealed(fuzz.choose((fuzz.bytes(data)[:100], *data)), ci)
+        obeyed += gas.send(fuzz.choose((payload, payload, fuzz.bytes([payload])[:200] or payload)))
+        gas.read()
+
+    assert 15 * times < obeyed < 135 * times
 
 
 @pytest.mark.parametrize("clock", [False, True])

@@ -11,4 +11,6 @@ DIALECTS = {
     "oms-a-wired": ("dialects.oms.wired.WiredOms", "platform.bus.Bus"),
     "oms-b-wired": ("dialects.oms.wired.WiredOms", "platform.bus.Bus"),
     "dsmr22": ("dialects.dsmr.dialect.Dsmr", "platform.bus.Bus"),
+    "dsmr4": ("dialects.dsmr4.dialect.Dsmr4", "radio.transceiver.Transceiver"),
+    "dsmr4-wired": ("dialects.dsmr4.wired.Dsmr4Wired", "platform.bus.Bus"),
 }

@@ -33,9 +33,9 @@ def test_new_sim_and_decode_work_in_each(tmp_path, dialect):
 
     assert done.returncode == 0, done.stderr
     assert "Frames rejected  0" in done.stdout
-    mode = dialects.OMS_MODES.get(dialect, 5)
+    mode = 15 if "dsmr4" in dialect else dialects.OMS_MODES.get(dialect, 5)
     assert (f"yes, mode {mode}" if mode else "Encrypted        no") in done.stdout
-    assert ("valve closed" if dialect == "dsmr22" else "12 months from") in done.stdout
+    assert ("valve closed" if "dsmr" in dialect else "12 months from") in done.stdout
     assert decoded.returncode == 0, decoded.stdout
     assert len(json_lines(decoded.stdout)) > 25
     assert meterfile.load(meter).keys["default"] not in (done.stdout + decoded.stdout).lower()
@@ -110,7 +110,7 @@ def test_a_mistake_in_the_meter_file_is_named(meter_path, dialect, more, message
         meterfile.load(in_dialect(meter_path, dialect, more))
 
 
-@pytest.mark.parametrize("dialect", ["esmr5", "oms-a", "dsmr22"])
+@pytest.mark.parametrize("dialect", ["esmr5", "oms-a", "dsmr22", "dsmr4"])
 def test_host_and_firmware_have_the_same_settings_and_identity(boot, meter_path, dialect):
     meter = meterfile.load(in_dialect(meter_path, dialect, '[p2]\naad = "wire"'))
     lab, kinds = boot(meter), dialects.SETTINGS[dialects.table_of(dialect)]

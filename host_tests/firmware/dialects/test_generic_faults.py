@@ -188,7 +188,8 @@ def test_on_a_wire_a_request_is_ignored_or_answered_late(bench, dialect):
         assert bench.decoded(late).readings
 
     bench.console("fault bad-crc on ack")
-    bench.lab.simulator.send(bytes(mbus.WiredFrame(mbus.SND_NKE, 254)), 5000, 0)
+    reset = mbus.WiredFrame(mbus.SND_NKE, bench.lab.show()["address"])
+    bench.lab.simulator.send(bytes(reset), 5000, 0)
     assert [each["frame"] for each in bench.run(1)] == ["e4"]
     for line, words in (("raw c 01", "no mode C"), ("drop on hourly", "one of response, ack")):
         assert words in bench.lab.simulator.console(f"fault {line}")["error"]
@@ -198,7 +199,7 @@ def test_on_a_wire_a_request_is_ignored_or_answered_late(bench, dialect):
 def test_by_radio_a_command_is_ignored_and_a_frame_is_late(bench, dialect):
     sound, faulty = bench(dialect), bench(dialect)
     faulty.console("fault late 9")
-    on_time, late = sound.run(3700)[0], faulty.run(3700)[0]
+    on_time, late = sound.run(4200)[0], faulty.run(4200)[0]
     assert late["start_us"] - on_time["start_us"] == pytest.approx(9e6, abs=1000)
     assert faulty.decoded(late).readings
 

@@ -11,6 +11,8 @@ from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Scenario, Step
 from gmeter_host.partners import process
+from gmeter_host.partners.dsmr4.radio import RadioEMeter
+from gmeter_host.partners.dsmr4.wire import WiredEMeter
 from gmeter_host.partners.dsmr22 import Dsmr22Master
 from gmeter_host.partners.esmr import EMeterPartner
 from gmeter_host.partners.gateway import Gateway
@@ -28,6 +30,8 @@ _PARTNERS: dict[str, type[VirtualPartner]] = {
     "oms": Gateway,
     "oms-wired": OmsMaster,
     "dsmr22": Dsmr22Master,
+    "dsmr4": RadioEMeter,
+    "dsmr4-wired": WiredEMeter,
 }
 
 

@@ -7,7 +7,7 @@ from gmeter_host import mbus
 from gmeter_host.mbus.address import ADDRESS_LEN
 from gmeter_host.mbus.records import FILLER, GLOBAL_READOUT, SELECTION, Record, split
 
-from . import dsmr, esmr, keychange, profile, services, sitp, values, vendors, vib
+from . import dsmr, dsmr4, esmr, keychange, profile, services, sitp, values, vendors, vib
 from .keyguard import without_keys
 from .keys import Keys
 from .link import Slaves
@@ -106,6 +106,8 @@ def _read(record: Record, others: Sequence[Record], body: Body, keys: Keys) -> R
         return profile.explain(record, others, body)
     if body.is_esmr and record.header == mbus.headers.BASE_TIME:
         quantity = replace(quantity, name="Base time")
+    if own := dsmr4.explain(record, others, body):
+        return own
     reading = dsmr.explain(record, body.link.is_wired) or esmr.explain(record, body.is_esmr)
     return reading or values.read(record, quantity, body.is_esmr)
 

@@ -2,21 +2,25 @@
 
 from collections.abc import Sequence
 
+from gmeter_host.mbus.dsmr4 import CLEAR_STATUS
 from gmeter_host.mbus.headers import (
     CLOCK_TIME,
     CONFIGURATION,
+    HIGH_KEY_HALF,
     KEY_HALF,
     PRIMARY_ADDRESS,
     VALVE_COMMAND,
     VALVE_STATUS,
+    VERSION_NAMES,
 )
-from gmeter_host.mbus.records import Record, is_records, split
+from gmeter_host.mbus.records import SELECTION, Record, is_records, split
 
 from .keys import Keys
 from .model import Reading, Value, part
 from .transport import Body
 
-_KEY_HALVES = (KEY_HALF, bytes.fromhex("47 FD 19"))
+_KEY_HALVES = (KEY_HALF, HIGH_KEY_HALF)
+_DSMR_4_COMMANDS = (CLEAR_STATUS, *(bytes([SELECTION, 0xFD, vife]) for vife in VERSION_NAMES))
 _VALVE = {  # The third code is from EN 13757-3 table C.3.
     VALVE_COMMAND: ("Valve command", ("close", "open", "release")),
     VALVE_STATUS: ("Valve status", ("closed", "open", "released")),
@@ -29,6 +33,7 @@ def is_command(data: bytes) -> bool:
     return bool(records) and all(
         each.header in (CLOCK_TIME, PRIMARY_ADDRESS, *_KEY_HALVES)
         or (each.header == VALVE_COMMAND and each.data[0] <= 2)
+        or each.header in _DSMR_4_COMMANDS
         for each in records
     )
 

@@ -106,6 +106,7 @@ _SECURITY_MODES = {
     7: "AES-CBC with a derived key",
     9: "AES-GCM",
     10: "AES-CCM",
+    15: "AES-CBC with a frame counter",
 }
 _APPLICATION_STATES = ("no error", "busy", "application error", "alarm")
 _STATUS_FLAGS = {0x04: "power low", 0x08: "permanent error", 0x10: "temporary error"}

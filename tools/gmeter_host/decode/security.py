@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import product
 
 from gmeter_host import mbus
+from gmeter_host.mbus import dsmr4
 from gmeter_host.mbus.frames import CRC_LEN
 from gmeter_host.mbus.mode9 import Envelope
 from gmeter_host.mbus.records import FILLER, is_records
@@ -18,7 +19,7 @@ from .model import Decoded, WrongAadError, count
 from .names import Content
 from .transport import Body
 
-OMS_MODES = (4, 5, 7, 10)
+OMS_MODES = (4, 5, 7, 10, 15)
 _FIRST_VENDOR_MODE = 16  # The reserved bit 12 is set.
 
 
@@ -38,7 +39,7 @@ def application_data(
                 f"no standard has this configuration word: {vendors.ADVICE}"
             )
         raise mbus.UnsupportedError(
-            f"{names.security_mode(body.mode)}; only modes 0, 4, 5, 7, 9 and 10 are read"
+            f"{names.security_mode(body.mode)}; only modes 0, 4, 5, 7, 9, 10 and 15 are read"
         )
     sealed = parse_message(body.message)
     if not sealed.needs_key:
@@ -48,6 +49,9 @@ def application_data(
         decoded.add("security", "encrypted", b"", words)
         decoded.verified = False
         return _joined(sealed.ciphertext, sealed, body, decoded)
+    if body.mode == dsmr4.MODE and sealed.counter is not None:
+        field = dsmr4.FRAME_COUNTER + sealed.iv_end[:4]
+        decoded.add("security", "frame counter", field, str(sealed.counter))
     size = count(len(sealed.ciphertext))
     if sealed.unencrypted:
         size += f", followed by {count(len(sealed.unencrypted))} in the clear"
@@ -80,7 +84,7 @@ def _decrypt(
     if not keys.candidates(body):
         decoded.add("security", proof, sealed.tag, "not checked")
         raise mbus.NoKeyError(f"the telegram is encrypted in security mode {body.mode}")
-    if body.mode == 5 and body.meter is None:
+    if sealed.iv_end and body.meter is None:
         return short_header.decrypt(sealed, keys.candidates(body), addresses, decoded)
     openings = _openings(sealed, body, keys, addresses)
     if not openings:
@@ -88,7 +92,8 @@ def _decrypt(
         if body.mode in (7, 10):
             raise _wrong_key(f"the {proof} matches no key", decoded)
         check = CHECK_BYTES[body.mode].hex(" ").upper()
-        raise _wrong_key(f"no key gives data that starts with {check}", decoded)
+        where = "starts and ends" if body.mode == dsmr4.MODE else "starts"
+        raise _wrong_key(f"no key gives data that {where} with {check}", decoded)
     # Once in 65,536 times, a wrong key gives the check bytes too.
     name, data = max(openings, key=lambda opening: is_records(opening[1]))
     decoded.add("security", proof, sealed.tag, f"good with {name}")
@@ -100,7 +105,7 @@ def _openings(
     sealed: Sealed, body: Body, keys: Keys, addresses: Sequence[mbus.Address] = ()
 ) -> list[tuple[str, bytes]]:
     """Return the name of each key that fits, and the plaintext that it gives."""
-    if body.mode == 5 and body.meter is None:
+    if sealed.iv_end and body.meter is None:
         return []
     openings = []
     for meter in [body.meter] if body.meter or not addresses else addresses:

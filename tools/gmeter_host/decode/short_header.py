@@ -1,4 +1,4 @@
-"""Security mode 5 for a meter that the telegram does not name (Elster 4.1.2.2).
+"""Security mode 5 or 15 for a meter that the telegram does not name (Elster 4.1.2.2).
 
 The address in the IV is XORed into the first 8 plain bytes, and only its manufacturer meets the
 check bytes. So a wrong address can pass the check and still alter a command.
@@ -26,7 +26,7 @@ def decrypt(
     addresses: Sequence[mbus.Address],
     decoded: Decoded,
 ) -> bytes:
-    """An address that was only given counts if it leads to a command of DSMR 2.2."""
+    """An address that was only given counts if it leads to a command of DSMR."""
     for address in addresses:
         for name, key in keys:
             with suppress(mbus.WrongKeyError):
@@ -35,11 +35,11 @@ def decrypt(
                     meaning = f"good with {name}, and the given address {_option(address)}"
                     decoded.add("security", "check bytes", b"", meaning)
                     return data
-    iv = bytes(ADDRESS_LEN) + bytes([sealed.header.access]) * 8
+    iv = bytes(ADDRESS_LEN) + sealed.iv_end
     for name, key in keys:
         if (data := cbc_decrypt(key, iv, sealed.ciphertext)).endswith(_CONVINCING_END):
             _show_what_is_known(data, name, decoded)
-            need = "the given address is not the slave's, or this is no DSMR 2.2 command"
+            need = "the given address is not the slave's, or this is no DSMR command"
             need = need if addresses else "the first 8 bytes need the slave's address"
             raise mbus.NoAddressError(f"{name} fits, but {need}; {_ADVICE}")
     raise mbus.WrongKeyError(

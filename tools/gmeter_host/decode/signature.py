@@ -1,6 +1,7 @@
 """Older meters put anything in the configuration word, once a signature (EN 13757-3 5.12)."""
 
 from gmeter_host import mbus
+from gmeter_host.mbus import dsmr4
 from gmeter_host.mbus.ciphers import BLOCK_LEN
 from gmeter_host.mbus.records import FILLER
 
@@ -18,6 +19,8 @@ _DEFINED_MODES = (*_DES_MODES, *_WIRED_MODES, 8, 9, 13)  # By EN 13757-7 or DSMR
 def is_plain(header: mbus.Transport, data: bytes, link: Link) -> bool:
     """Whether plain records follow a word that seems to name a security mode."""
     mode, size = header.mode, _encrypted_len(header, data)
+    if mode == dsmr4.MODE and data[header.configuration & 0xF0 :].startswith(dsmr4.FRAME_COUNTER):
+        return False
     if mode in _DES_MODES and not size:  # 5.12.3
         return True
     if not link.is_wired:

@@ -6,9 +6,10 @@ from gmeter_host.mbus import AAD_READINGS, update
 
 ESMR = "esmr5"
 DSMR_22 = "dsmr22"
+DSMR_4 = "dsmr4"
 OMS_MODES = {"oms-a": 5, "oms-b": 7, "oms-d": 10}
 OMS_MODES |= {"oms-wired": 0, "oms-a-wired": 5, "oms-b-wired": 7}
-NAMES = (ESMR, *OMS_MODES, DSMR_22)
+NAMES = (ESMR, *OMS_MODES, DSMR_4, "dsmr4-wired", DSMR_22)
 
 _ON_A_WIRE: dict[str, Collection[str] | range | type] = {"address": range(251)}
 # By table of the meter file. A setting is one of some words, in a range, a flag or a byte.
@@ -47,6 +48,12 @@ SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
         "access": range(256),
         "clock": bool,
         "converted": bool,
+        "valve": bool,
+        **_ON_A_WIRE,
+    },
+    "dsmr4": {
+        "access": range(256),
+        "counter": range(1, 2**32),
         "valve": bool,
         **_ON_A_WIRE,
     },

@@ -32,6 +32,7 @@ _FAMILIES = {
     "esmr5": (_MEDIA, mbus.ESMR5_VERSION),
     "oms": (tuple(oms.DEVICE_TYPES), 0x01),
     "dsmr22": (_MEDIA[:1], 0x40),  # Elster's §4.3.5
+    "dsmr4": (_MEDIA[:1], 0x42),
 }
 _RADIO_RANGES = {
     "antenna_gain_dbi": (-20, 20),
@@ -87,6 +88,15 @@ address = 0          # primary
 [dsmr22]
 address = 0          # primary
 clock = false        # With one the meter uses security mode 4, and without, mode 5.
+""",
+    "dsmr4": """
+[dsmr4]
+valve = false        # DSMR 4.0 has one: for that, also put version = 0x40 under [meter].
+""",
+    "dsmr4-wired": """
+[dsmr4]
+address = 0          # primary
+valve = false        # DSMR 4.0 has one: for that, also put version = 0x40 under [meter].
 """,
 }
 
@@ -199,9 +209,11 @@ def check(file: Table, folder: Path = Path()) -> MeterFile:
     if dialects.family(meter["dialect"]) == "oms":
         own |= oms.check(file.table(dialects.table_of(meter["dialect"])), meter["medium"])
     installed = None
-    if "installed" in file or "user" in keys:
-        if meter["dialect"] != dialects.ESMR:
-            raise InputError(f"{file.where}[installed] and a user key are for dialect esmr5 only")
+    if "user" in keys and dialects.family(meter["dialect"]) not in (dialects.ESMR, dialects.DSMR_4):
+        raise InputError(f"{file.where}a user key is for the dialects esmr5 and dsmr4 only")
+    if "installed" in file and meter["dialect"] != dialects.ESMR:
+        raise InputError(f"{file.where}[installed] is for dialect esmr5 only")
+    if "installed" in file or ("user" in keys and meter["dialect"] == dialects.ESMR):
         installed = _installed(file.table("installed"), has_key="user" in keys)
     radio = check_radio(file.table("radio"))
     return MeterFile(meter, keys, own, radio, installed, _read_flows(file, meter, folder))

@@ -13,24 +13,27 @@ class Order:
     on_a_wire: str = ""  # If it is another thing there
 
 
+_DSMR = "dsmr22 dsmr4 dsmr4-wired"
 ORDERS = {
     "select": Order(
-        "esmr5 oms oms-wired dsmr22",
+        f"esmr5 oms oms-wired {_DSMR}",
         "select the meter",
         "select the meter on the E-meter, or register it from the head-end",
         "find the meter and give it an address",
     ),
-    "user-key": Order("esmr5 dsmr22", "a new user key", "have the head-end send a new user key"),
+    "user-key": Order(f"esmr5 {_DSMR}", "a new user key", "have the head-end send a new user key"),
     "fuak": Order("esmr5", "a new FUAK", "have the head-end send a new FUAK"),
     "time": Order(
-        "esmr5 oms oms-wired dsmr22", "set the time", "have the E-meter set the meter's clock"
+        f"esmr5 oms oms-wired {_DSMR}", "set the time", "have the E-meter set the meter's clock"
     ),
     "adjust": Order("oms oms-wired", "put the clock on by 10 s"),
     "versions": Order(
-        "esmr5", "read the versions", "have the head-end ask for the meter's versions"
+        "esmr5 dsmr4 dsmr4-wired",
+        "read the versions",
+        "have the head-end ask for the meter's versions",
     ),
     "request": Order(
-        "esmr5 oms oms-wired dsmr22", "request a reading", "have the head-end ask for a reading"
+        f"esmr5 oms oms-wired {_DSMR}", "request a reading", "have the head-end ask for a reading"
     ),
     "profile": Order("oms oms-wired", "read the monthly profile"),
     "disconnect": Order("oms", "disconnect the breaker"),
@@ -42,8 +45,9 @@ ORDERS = {
     ),
     "cancel-update": Order("esmr5", "cancel the update", "have the head-end cancel the update"),
     "reboot": Order("esmr5", "reboot", "restart the E-meter"),
-    "open-valve": Order("dsmr22", "open the valve"),
-    "close-valve": Order("dsmr22", "close the valve"),
+    "open-valve": Order(_DSMR, "open the valve"),
+    "close-valve": Order(_DSMR, "close the valve"),
+    "release-valve": Order("dsmr4 dsmr4-wired", "release the valve"),
 }
 
 

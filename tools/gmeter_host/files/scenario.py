@@ -51,7 +51,7 @@ _EVENTS: dict[str, dict[str, type | tuple[str, ...]]] = {
     "busy": {"kind": _MESSAGES},
     "refused": {"error": int, "reason": str},
     "breaker": {"connected": bool},
-    "valve": {"open": bool},
+    "valve": {"open": bool, "released": bool},
 }
 _UNITS_S = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
 

@@ -7,13 +7,13 @@ Each layer has one parser, which follows EN 13757 and knows no dialect. From the
     wireless                  link layer and extended link layer
     afl, reassembly           authentication and fragments
     transport                 transport header
-    mode9, security           security mode 9; modes 4, 5, 7 and 10
+    mode9, security           security mode 9; modes 4, 5, 7, 10 and 15
     records                   data records
-    times, profile, keychange, update      what is inside a record
+    times, profile, keychange, update, dsmr4      what is inside a record
 
 A dialect puts them together, and refuses what it does not use. For ESMR 5, `parse_telegram` gives
 the header, `Telegram.read` the data and `parse_report` the meaning; `build_telegram` goes outwards.
-For OMS and DSMR 2.2, `parse_wireless` or `parse_wired` gives a frame, a `Reader` the message and
+For OMS and DSMR, `parse_wireless` or `parse_wired` gives a frame, a `Reader` the message and
 `parse_present` the meaning; `Message.seal` goes outwards.
 
 Received input that cannot be read raises an `MBusError`; a caller's mistake raises `ValueError`.

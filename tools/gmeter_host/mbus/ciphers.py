@@ -29,10 +29,6 @@ def ctr_crypt(key: bytes, first_block: bytes, data: bytes) -> bytes:
     return Cipher(algorithms.AES128(key), modes.CTR(first_block)).encryptor().update(data)
 
 
-def mode_5_iv(meter: Address, access: int) -> bytes:
-    return meter.link + bytes([access]) * 8
-
-
 def cmac(key: bytes, data: bytes) -> bytes:
     mac = CMAC(algorithms.AES128(key))
     mac.update(data)

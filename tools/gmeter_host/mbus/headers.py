@@ -32,3 +32,4 @@ VALVE_COMMAND = bytes.fromhex("01 FD 1F")
 VALVE_STATUS = bytes.fromhex("89 40 FD 1A")
 CONFIGURATION = bytes.fromhex("01 FD 67")
 KEY_HALF = bytes.fromhex("07 FD 19")
+HIGH_KEY_HALF = bytes.fromhex("47 FD 19")  # As DSMR 4 has it

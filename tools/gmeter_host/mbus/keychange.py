@@ -1,4 +1,4 @@
-"""The records that carry a new key under the default key: ESMR 5's (§6.5.1) and DSMR 2.2's."""
+"""The records that carry a new key under the default key: ESMR 5's (§6.5.1) and DSMR's."""
 
 from .address import Address
 from .ciphers import KEY_LEN, ZERO_IV, cbc_decrypt, cbc_encrypt, gcm_iv, gcm_seal, gcm_unseal
@@ -29,10 +29,10 @@ def unwrap_key(meter: Address, default_key: bytes, data: bytes) -> tuple[int, by
     return None if plain is None else (plain[0], plain[2:])
 
 
-def wrap_dsmr_key(default_key: bytes, user_key: bytes) -> bytes:
+def wrap_dsmr_key(default_key: bytes, user_key: bytes, second: bytes = KEY_HALF) -> bytes:
     """Return the two records of a key change: low half first, each LSB first (Elster example 6)."""
     wrapped = cbc_encrypt(default_key, ZERO_IV, user_key)[::-1]
-    return KEY_HALF + wrapped[:8] + KEY_HALF + wrapped[8:]
+    return KEY_HALF + wrapped[:8] + second + wrapped[8:]
 
 
 def unwrap_dsmr_key(default_key: bytes, low: bytes, high: bytes) -> bytes:

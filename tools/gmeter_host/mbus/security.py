@@ -1,9 +1,9 @@
-"""Whole messages in security mode 0, 4, 5, 7 or 10: `Message` seals one, `Sealed` opens one."""
+"""Whole messages in security mode 0, 4, 5, 7, 10 or 15: `Message` seals, `Sealed` opens."""
 
 import hmac
 from dataclasses import dataclass, replace
 
-from . import ciphers
+from . import ciphers, dsmr4
 from .address import Address
 from .afl import CMAC_LENS, MCL_CMAC_8, MCL_COUNTER, MCL_TYPE, Fragment
 from .cursor import Cursor
@@ -19,7 +19,8 @@ from .headers import CLOCK_TIME
 from .records import FILLER
 from .transport import COUNTER_FOLLOWS, LAYOUTS, Transport, read_transport
 
-CHECK_BYTES = {4: CLOCK_TIME, 5: FILLER * 2, 7: FILLER * 2}  # How the plaintext starts, by mode.
+# How the plaintext starts, by mode. In mode 15 it ends so too.
+CHECK_BYTES = {4: CLOCK_TIME, 5: FILLER * 2, 7: FILLER * 2, dsmr4.MODE: FILLER * 2}
 _MAX_BLOCKS = 0x0F  # Also stands for all there are, as _MAX_CCM_LEN does.
 _MAX_CCM_LEN = 0xFF
 
@@ -32,14 +33,14 @@ _PADDED = 0x08  # In mode 7's configuration word: not with fillers.
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """Modes 5 and 7 put 2F 2F before `data`. In mode 4 it should start with the sender's clock."""
+    """Modes 5, 7 and 15 add their 2F 2F. In mode 4, `data` should start with the sender's clock."""
 
     ci: int
-    meter: Address | None = None  # For a long header, and for modes 5, 7 and 10.
+    meter: Address | None = None  # For a long header, and for modes 5, 7, 10 and 15.
     access: int = 0
     data: bytes = b""
     mode: int = 0
-    counter: int = 0  # For modes 7 and 10.
+    counter: int = 0  # For modes 7, 10 and 15.
     status: int = 0
 
     def seal(self, key: bytes | None = None) -> bytes:
@@ -48,6 +49,8 @@ class Message:
             return bytes(self._header(0)) + self.data
         if key is None:
             raise ValueError(f"security mode {self.mode} needs a key")
+        if self.mode == dsmr4.MODE:
+            return self._cbc(key) + dsmr4.FRAME_COUNTER + self.counter.to_bytes(4, "little")
         if self.mode not in _EXTENSIONS:
             return self._cbc(key)
         to_meter = LAYOUTS[self.ci].to_meter
@@ -56,9 +59,11 @@ class Message:
 
     def _cbc(self, key: bytes) -> bytes:
         plain = self.data if self.mode == 4 else CHECK_BYTES[self.mode] + self.data
+        plain += FILLER * 2 * (self.mode == dsmr4.MODE)
         plain += FILLER * (-len(plain) % ciphers.BLOCK_LEN)
         blocks = min(len(plain) // ciphers.BLOCK_LEN, _MAX_BLOCKS)
-        iv = ciphers.mode_5_iv(self._address, self.access) if self.mode == 5 else ciphers.ZERO_IV
+        end = _iv_end(self.mode, self.access, self.counter)
+        iv = self._address.link + end if end else ciphers.ZERO_IV
         return bytes(self._header(blocks << 4)) + ciphers.cbc_encrypt(key, iv, plain)
 
     def _with_afl(self, data: bytes, mac_key: bytes) -> bytes:
@@ -105,6 +110,10 @@ class Sealed:
         return self.afl.value("MCR") if self.header.counter is None else self.header.counter
 
     @property
+    def iv_end(self) -> bytes:
+        return _iv_end(self.header.mode, self.header.access, self.counter or 0)
+
+    @property
     def needs_key(self) -> bool:
         return bool(self.ciphertext) or self.header.mode in (7, 10)
 
@@ -119,8 +128,8 @@ class Sealed:
             return self._cbc(key, ciphers.ZERO_IV)
         if meter is None:
             raise NoAddressError(f"security mode {mode} needs the meter's address")
-        if mode == 5:
-            return self._cbc(key, ciphers.mode_5_iv(meter, self.header.access))
+        if self.iv_end:
+            return self._cbc(key, meter.link + self.iv_end)
         if self.counter is None:
             raise MalformedError(f"security mode {mode} without a message counter")
         key, mac_key = ciphers.derive_keys(key, meter, self.counter, self.header.to_meter)
@@ -138,6 +147,8 @@ class Sealed:
         if data and not data.startswith(check):
             error = MalformedError if self.header.mode == 7 else WrongKeyError  # After its MAC.
             raise error(f"the decrypted data does not start with {check.hex(' ').upper()}")
+        if self.header.mode == dsmr4.MODE and not data.endswith(check):
+            raise WrongKeyError("the decrypted data does not end with 2F 2F")
         if self.header.mode != 7 or not self.header.configuration & _PADDED:
             return data
         count = data[-1] if data else 0  # Each byte of the padding gives its length (N.12.4).
@@ -173,7 +184,22 @@ def parse_message(whole: Fragment) -> Sealed:
     size = blocks * ciphers.BLOCK_LEN
     if len(rest) < size:
         raise TruncatedError(f"{len(rest)} bytes of data, where the configuration means {size}")
+    if mode == dsmr4.MODE:
+        return _parse_mode_15(whole, header, rest[:size], rest[size:])
     return Sealed(whole, header, rest[:size], rest[size:])
+
+
+def _iv_end(mode: int, access: int, counter: int) -> bytes:
+    """Return what follows the meter's address in the IV, or nothing if that is all zeros."""
+    return {5: bytes([access]) * 8, dsmr4.MODE: counter.to_bytes(4, "little") * 2}.get(mode, b"")
+
+
+def _parse_mode_15(whole: Fragment, header: Transport, blocks: bytes, rest: bytes) -> Sealed:
+    cursor = Cursor(rest.removeprefix(dsmr4.FRAME_COUNTER))
+    if not (blocks and rest.startswith(dsmr4.FRAME_COUNTER)):
+        raise UnsupportedError("security mode 15 without DSMR 4's blocks and frame counter")
+    header = replace(header, counter=cursor.number("frame counter", 4))
+    return Sealed(whole, header, blocks, cursor.rest)
 
 
 def _parse_mode_10(whole: Fragment, header: Transport, rest: bytes) -> Sealed:

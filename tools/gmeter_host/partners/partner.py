@@ -7,7 +7,6 @@ from datetime import datetime
 from typing import ClassVar, Protocol
 
 from gmeter_host.files import orders
-from gmeter_host.files.dialects import ESMR
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Step
@@ -79,7 +78,7 @@ class VirtualPartner(ABC):
         """Yield the orders that `install = true` stands for."""
         for number, meter in enumerate(self.meters, 1):
             yield Step.order("select", meter=number)
-            if "user-key" in self.orders and not (meter.user_key and meter.dialect == ESMR):
+            if "user-key" in self.orders and not meter.user_key:
                 yield Step.order("user-key", meter=number)
 
     @abstractmethod

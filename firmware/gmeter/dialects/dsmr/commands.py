@@ -5,9 +5,10 @@ from micropython import const
 from ...crypto import cbc
 from ...wmbus import dates, records
 from ...wmbus.frame import FrameError
-from ..generic import modes
+from ..generic import dutch, modes
 from ..generic.controls import Controls
-from .state import APPLICATION_ERROR, CLOCK_SYNC, FRAUD, VALVE_ALARM, SlaveState
+from ..generic.dutch import CLOCK_SYNC, HIGH_KEY_HALF, LOW_KEY_HALF, VALVE_CONTROL
+from .state import APPLICATION_ERROR, FRAUD, VALVE_ALARM, SlaveState
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -20,12 +21,7 @@ _CI_SHORT_HEADER = const(0x5A)
 _CI_LONG_HEADER = const(0x5B)
 # Table 21
 CLOCK_TIME = b"\x06\x6d"
-_PRIMARY_ADDRESS = b"\x01\x7a"
-_VALVE_CONTROL = b"\x01\xfd\x1f"
-_KEY_HALF = b"\x07\xfd\x19"
-_KEY_HALF_IN_STORAGE_1 = b"\x47\xfd\x19"
 
-_MAX_CLOCK_ERROR_S = const(60)
 _CLEARED_BY_A_KEY = 1 << APPLICATION_ERROR | 1 << CLOCK_SYNC | 1 << FRAUD | 1 << VALVE_ALARM
 
 
@@ -56,11 +52,11 @@ class Commands:
 
         found = records.split(data)
         headers = [header for header, _ in found]
-        if headers in ([_KEY_HALF, _KEY_HALF], [_KEY_HALF, _KEY_HALF_IN_STORAGE_1]):
+        if headers in ([LOW_KEY_HALF, LOW_KEY_HALF], [LOW_KEY_HALF, HIGH_KEY_HALF]):
             self._set_key(found[0][1] + found[1][1])
-        elif headers == [_PRIMARY_ADDRESS]:
+        elif headers == [dutch.PRIMARY_ADDRESS]:
             self._set_address(found[0][1][0])
-        elif headers not in ([CLOCK_TIME], [_VALVE_CONTROL], [CLOCK_TIME, _VALVE_CONTROL]):
+        elif headers not in ([CLOCK_TIME], [VALVE_CONTROL], [CLOCK_TIME, VALVE_CONTROL]):
             raise FrameError("its records are none of the procedures of §4.5")
         elif mode != self._state.security_mode:
             raise FrameError("it is not encrypted, although there is a user key")
@@ -86,11 +82,8 @@ class Commands:
         raise FrameError(reason)
 
     def _set_key(self, wrapped: bytes) -> None:
-        """The wrap has no tag, so under another default key it gives a key that nobody has."""
         state = self._state
-        state.user_key = cbc.decrypt(
-            state.config.keys["default"], cbc.ZEROS, bytes(reversed(wrapped))
-        )
+        state.user_key = dutch.unwrap_key(state.config.keys["default"], wrapped)
         state.master_s, state.latest_s, state.saw_replay = -1, -1, False  # §4.2.1
         state.status.clear(_CLEARED_BY_A_KEY)
         state.changed = True
@@ -98,7 +91,7 @@ class Commands:
         self._log("key", accepted=True, kind="user")
 
     def _control(self, found: dict[bytes, bytes], mode: int, now_us: int) -> None:
-        state, valve = self._state, found.get(_VALVE_CONTROL)
+        state, valve = self._state, found.get(VALVE_CONTROL)
         if CLOCK_TIME in found and state.has("clock"):  # Without one, any time is ignored (§4.2.2).
             self._set_time(dates.decode(found[CLOCK_TIME]), mode, now_us)
         elif valve is None:
@@ -124,7 +117,7 @@ class Commands:
                 self._controls.set_status(CLOCK_SYNC, now_us)
                 raise FrameError("a replay: its time is not after that of the last command")
             state.master_s = state.latest_s = utc_s
-        if abs(self._controls.set_clock(utc_s * 1_000_000, now_us)) > _MAX_CLOCK_ERROR_S:
+        if abs(self._controls.set_clock(utc_s * 1_000_000, now_us)) > dutch.MAX_CLOCK_ERROR_S:
             self._controls.set_status(CLOCK_SYNC, now_us)
         elif not state.saw_replay:  # Table 17: only a new key clears what a replay has set.
             state.status.clear(1 << CLOCK_SYNC)

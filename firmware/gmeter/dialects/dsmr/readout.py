@@ -4,30 +4,25 @@ from micropython import const
 
 from ...crypto.cbc import ZEROS
 from ...wmbus import dates, records
-from ..generic import modes
+from ..generic import dutch, modes
 from .commands import CLOCK_TIME
 from .state import SlaveState
 
 _CI_RESPONSE = b"\x72"
-# Table 21
-_SERIAL_NUMBER = b"\x0d\x78"
-_TIME_STAMP = b"\x46\x6d"
-_VALVE_STATUS = b"\x89\x40\xfd\x1a"
-_CONFIGURATION = b"\x01\xfd\x67"
 _UNCONVERTED = const(0x3A)
 _FEATURES = ("clock", "valve", "converted")  # Table 22
 
 
 def standard_record(state: "SlaveState", utc_s: int) -> bytes:
     register, vif = state.registers[0], state.config.vif
-    data = _SERIAL_NUMBER + records.text(state.config.equipment_id)
-    data += _TIME_STAMP + dates.encode(utc_s) + b"\x4c" if state.has("clock") else b"\x0c"
+    data = dutch.EQUIPMENT_ID + records.text(state.config.equipment_id)
+    data += dutch.TIME_STAMP + dates.encode(utc_s) + b"\x4c" if state.has("clock") else b"\x0c"
     data += bytes((vif,) if state.has("converted") else (vif | 0x80, _UNCONVERTED))
     data += records.bcd(register.value(utc_s))
     if state.has("valve"):
-        data += _VALVE_STATUS + bytes((int(not register.is_shut),))
+        data += dutch.VALVE_STATUS + bytes((int(not register.is_shut),))
     features = sum([state.has(feature) << bit for bit, feature in enumerate(_FEATURES)])
-    return data + _CONFIGURATION + bytes((features,))
+    return data + dutch.CONFIGURATION + bytes((features,))
 
 
 def response(state: "SlaveState", access: int, utc_s: int, data: bytes) -> bytes:

@@ -5,13 +5,12 @@ from micropython import const
 from ... import Json
 from ...core.config import Config
 from ...core.settings import Table
+from ..generic.dutch import NO_KEY, STATUS_NAMES
 from ..generic.settings import ACCESS, NO_OR_YES, ON_A_WIRE, YES_OR_NO
 from ..generic.state import BasicState
 
-NO_KEY = bytes(16)  # §4.5.3
 # Table 17
 APPLICATION_ERROR = const(1)
-CLOCK_SYNC = const(5)
 FRAUD = const(6)
 VALVE_ALARM = const(7)
 
@@ -23,10 +22,7 @@ class SlaveState(BasicState):
         "converted": YES_OR_NO,
         "valve": YES_OR_NO,
     }
-    status_names = (
-        "busy application-error power-low permanent-error temporary-error clock-sync fraud"
-        " valve-alarm"
-    )
+    status_names = STATUS_NAMES
 
     def __init__(self, config: "Config", now_us: int, utc_s: int) -> None:
         super().__init__(config, now_us, utc_s)

@@ -67,6 +67,11 @@ class WiredSlave(BasicMeter):
     def reset_link(self) -> None:
         """A SND_NKE has come."""
 
+    def unusual(self, c_field: int, message: bytes) -> bytes | None:
+        """Return the answer to a frame that this layer does not know."""
+        self.log("dropped", reason=f"a slave takes no C {c_field:02X}h in such a frame")
+        return None
+
     @property
     def address(self) -> int:
         return int(self.state.settings["address"])
@@ -88,7 +93,7 @@ class WiredSlave(BasicMeter):
     def send(self, kind: str, now_us: int) -> None:
         raise ValueError("this meter sends only what it is asked for")
 
-    def press_button(self, now_us: int) -> str:
+    def press_button(self, now_us: int) -> str | None:
         return "a wired meter has no installation mode"
 
     def deadline_us(self, now_us: int) -> int:
@@ -109,8 +114,7 @@ class WiredSlave(BasicMeter):
         if c_field == telegram.SND_UD and message:
             self._take(message, now_us)
         elif message or c_field not in _SHORT_FRAMES:
-            self.log("dropped", reason=f"a slave takes no C {c_field:02X}h in such a frame")
-            return None
+            return self.unusual(c_field, message)
         else:
             self.log("command", kind=_SHORT_FRAMES[c_field], data="", repeated=False)
             if c_field == telegram.SND_NKE:

@@ -1,9 +1,9 @@
-"""What an OMS meter stores. Message counters are reserved along with the time."""
+"""What an OMS meter stores."""
 
 from micropython import const
 
+from ..generic.counting import COUNTER, CountingState
 from ..generic.settings import ACCESS, NO_OR_YES, ON_A_WIRE, YES_OR_NO, number
-from ..generic.state import BasicState
 from . import media
 from .history import MONTHS, History
 from .recent import Recent
@@ -14,10 +14,8 @@ if TYPE_CHECKING:
 
     from ... import Json
     from ...core.config import Config
-    from ...core.log import Log
     from ...core.settings import Table
 
-_LAST_COUNTER = 0xFFFFFFFF
 _SPARE_COUNTERS = const(8)  # For answers
 _POLLS = const(3600)  # On a wire: one a second must not wear the flash.
 _MODES = {"wired": 0, "a": 5, "b": 7, "d": 10}  # By the second word of the dialect
@@ -27,13 +25,13 @@ def _fixed(name: str, value: str) -> str:
     raise ValueError(f"{name} can be changed only in the meter file")
 
 
-class OmsState(BasicState):
+class OmsState(CountingState):
     setting_table: "Table" = ON_A_WIRE | {
         "acc_nr": ("0", number, 0, 15),
         "access": ACCESS,
         "adapter": ("", _fixed),
         "bidirectional": YES_OR_NO,
-        "counter": ("1", number, 1, _LAST_COUNTER),
+        "counter": COUNTER,
         "due_month": ("12", number, 1, 12),
         "ell": NO_OR_YES,
         "fragment_length": ("57", number, 40, 240),
@@ -59,11 +57,9 @@ class OmsState(BasicState):
         self.history = History(self.registers[0], utc_s, self._months())
         self._start_recent(utc_s)
         self.gateway = b""  # The address of the one that confirmed the installation
-        self.counter = 0  # The highest that either side has used
         self.gateway_counter = 0  # That of the last command
         self.key_counter = 0  # That of the last SITP command
         self.requests_left = 0  # SND_IR that the button has asked for
-        self._reserved = 0
 
     def _start_recent(self, utc_s: int) -> None:
         is_kept = self.config.model == "electricity"
@@ -77,20 +73,12 @@ class OmsState(BasicState):
         return self.history.since(int(self.settings["due_month"]))
 
     @property
-    def exhausted(self) -> bool:
-        return self.counter >= _LAST_COUNTER and self.security_mode > 5
+    def is_counting(self) -> bool:
+        return self.security_mode > 5
 
-    def next_counter(self) -> int:
-        """Mode 5 has none."""
-        if self.security_mode > 5:
-            self.counter = max(self.counter + 1, int(self.settings["counter"]))
-        return self.counter
-
-    def skips(self, kind: str, log: "Log") -> bool:
-        """Return whether a message cannot be sealed, and log that."""
-        if self.exhausted:
-            log("skipped", kind=kind, reason="the counter is used up: it takes a new key and state")
-        return self.exhausted
+    def counters_for(self, reserve_s: int) -> int:
+        spare = _POLLS if self.config.dialect.endswith("wired") else _SPARE_COUNTERS
+        return reserve_s // int(self.settings["interval_s"]) + spare
 
     def advance(self, now_us: int) -> int:
         utc_s = super().advance(now_us)
@@ -107,31 +95,15 @@ class OmsState(BasicState):
             self.recent.jump(self.clock.utc_s(now_us))
         return step_s
 
-    def overdrawn(self, now_us: int, frames: int) -> bool:
-        return super().overdrawn(now_us, frames) or self._ahead(frames) > self._reserved
-
-    def _ahead(self, frames: int) -> int:
-        """A meter that has sent nothing reserves nothing, so that it starts where it is told."""
-        is_counting = self.counter and self.security_mode > 5
-        return min(self.counter + frames, _LAST_COUNTER) if is_counting else self.counter
-
     def dump(self, now_us: int, *, reserve: bool) -> "Json":
         saved = super().dump(now_us, reserve=reserve)
-        frames = (saved["resume_s"] - saved["utc_s"]) // int(self.settings["interval_s"])
-        frames += _POLLS if self.config.dialect.endswith("wired") else _SPARE_COUNTERS
-        saved["counter"] = self._ahead(frames * reserve)
         saved["gateway"] = [self.gateway.hex(), self.gateway_counter]
         saved["key_counter"] = self.key_counter
         saved["requests_left"] = self.requests_left
         saved["history"] = [self.history.month, self.history.values]
         return saved
 
-    def stored(self, saved: "Json") -> None:
-        super().stored(saved)
-        self._reserved = saved["counter"]
-
     def restore(self, saved: "Json", now_us: int, rtc_s: int) -> None:
-        self.counter = saved["counter"]
         self.gateway, self.gateway_counter = bytes.fromhex(saved["gateway"][0]), saved["gateway"][1]
         self.history.month, self.history.values = saved["history"]
         self.requests_left = saved.get("requests_left", 0)
@@ -141,6 +113,7 @@ class OmsState(BasicState):
 
     def inherit(self, earlier: "Self | None") -> None:
         """The master key stays, so its counters must go on."""
+        super().inherit(earlier)
         if earlier:
-            self.counter, self.gateway_counter = earlier.counter, earlier.gateway_counter
+            self.gateway_counter = earlier.gateway_counter
             self.key_counter = earlier.key_counter
