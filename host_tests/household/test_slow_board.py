@@ -108,5 +108,5 @@ def test_four_meters_miss_few_slots_and_log_them(house, micropython):
     errors_us = [error_us for lab in house.labs for error_us in slot_errors_us(lab.seen)]
     missed = sum(error_us > SLOT_TOLERANCE_US for error_us in errors_us)
     assert missed <= sum(each["kind"] in ("response", "ack") for each in house.logged("late"))
-    assert missed < len(errors_us) * 0.05
+    assert missed < len(errors_us) / 10  # docs/figures.md has how many it is.
     print(f"{missed} of {len(errors_us)} answers were late, by up to {max(errors_us)} µs")

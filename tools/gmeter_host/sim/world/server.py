@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 _IS_CPYTHON = sys.implementation.name != "micropython"
 _BATCH_LEN = 2_000
-_FRAMES_A_WRITE = 2
 _MAX_AHEAD = 16  # Replies. So few never fill the pipe, which would keep us from ending.
 
 
@@ -128,8 +127,6 @@ class Server:
         if goes_on:
             self._ahead -= 1
             self._reply(self._frame(burst, goes_on))
-            if self._ahead % _FRAMES_A_WRITE == 0:
-                self._send()
         else:
             self._take_requests(self._frame(burst, goes_on))
 
@@ -163,7 +160,6 @@ class Server:
         self.keeper.air.forget_before(self._host_us)
         while True:
             self._reply(reply)
-            self._send()
             request = _read_request()
             if request is None:
                 loop = self.board.names.get("loop")
@@ -206,6 +202,7 @@ class Server:
         while heard:
             self._unsent += b"<%d\n" % heard.pop(0).start_us
         self._unsent += reply
+        self._send()
 
 
 def main() -> None:

@@ -45,14 +45,14 @@ class SlowBoard:
     def __init__(self, keeper: "Timekeeper", board: "Board", speed: "dict[str, int]") -> None:
         """Come between the firmware and the world. Nothing is charged until `boot` is called."""
         self._keeper, self._board = keeper, board
-        self._is_loading = False
-        self._read_ticks, board.time.ticks_us = board.time.ticks_us, self._ticks_us  # type: ignore[method-assign]
         self._instruction_ns = speed["instruction_ns"]
-        self._is_counting = self._is_scheduled = False
+        self._is_counting = self._is_scheduled = self._is_loading = False
         self._on_jump = self._count  # Bound once, since the heap may be locked
         self._jumps = self._allocated = self._garbage_words = self._owed_ns = 0
         self._room_words = _FREE_WORDS
 
+        self._read_ticks = board.time.ticks_us
+        board.time.ticks_us = self._ticks_us  # type: ignore[method-assign]
         for owner, names in _METHODS + ((board.time, _TIME_FUNCTIONS),):
             for name in names.split():
                 setattr(owner, name, self._outside(getattr(owner, name)))
