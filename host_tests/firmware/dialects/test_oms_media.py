@@ -253,7 +253,7 @@ def test_n_12_a_breaker_obeys_sitp_and_keeps_its_state_and_key_counter(oms):
     assert [each["connected"] for each in lab.logged("breaker")] == [False]
 
     lab.simulator.power_cut()
-    assert lab.next().present.is_connected is False
+    assert meaning(decode([lab.next().frame], KEY)[0], "value") == "disconnected"
     lab.console("factory-reset")
     lab.next()
     replay = lab.command(sitp.CI_COMMAND, application_data("N.12.2"), mbus.SND_UD2)
@@ -326,8 +326,10 @@ def test_the_longest_records_fit_in_an_answer_through_an_adapter(oms, dialect):
 @pytest.mark.parametrize(
     ("medium", "orders", "words"),
     [
-        ("heat", ["profile"], ["342 kWh; 9.826 m3", "1.234 GJ"]),
-        ("electricity", [], ["Last reading     1.2340 kWh"]),
+        pytest.param(
+            "heat", ["profile"], ["342 kWh; 9.826 m3", "1.234 GJ"], marks=pytest.mark.soak
+        ),
+        pytest.param("electricity", [], ["Last reading     1.2340 kWh"], marks=pytest.mark.soak),
         ("breaker", ["disconnect"], ["SITP confirms", "Last reading     disconnected"]),
     ],
 )

@@ -4,8 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gmeter_host import mbus, resources
-from gmeter_host.delivery import compiler
+from gmeter_host import mbus
 from helpers.examples import KEY, frames
 from helpers.lab import COUNT_SAVES, OTHER_KEY
 from helpers.oms_lab import (
@@ -56,11 +55,8 @@ def test_n_2_2_is_plain_and_has_no_primary_address(bus):
 
 
 @pytest.mark.parametrize("is_linked", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_n_2_5_is_in_profile_b(bus, arch, tmp_path, is_linked):
-    if is_linked:
-        main = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}
-        compiler.write(compiler.compile_firmware(arch, (), dialect="oms-b-wired") | main, tmp_path)
-    options = {"firmware": str(tmp_path)} if is_linked else {}
+def test_n_2_5_is_in_profile_b(bus, compiled_dialects, is_linked):
+    options = {"firmware": str(compiled_dialects["oms-b-wired"])} if is_linked else {}
     bus = bus("oms-b-wired", options, address=3, access=0x75, counter=2739, records="0C14 046D")
 
     assert read_selected(bus) == frames("N.2.5")

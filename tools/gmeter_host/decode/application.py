@@ -106,7 +106,7 @@ def _read(record: Record, others: Sequence[Record], body: Body, keys: Keys) -> R
         return profile.explain(record, others, body)
     if body.is_esmr and record.header == mbus.headers.BASE_TIME:
         quantity = replace(quantity, name="Base time")
-    if own := dsmr4.explain(record, others, body):
+    if own := sitp.switch(record, body.meter) or dsmr4.explain(record, others, body):
         return own
     reading = dsmr.explain(record, body.link.is_wired) or esmr.explain(record, body.is_esmr)
     return reading or values.read(record, quantity, body.is_esmr)

@@ -4,13 +4,24 @@ from collections.abc import Callable
 
 from gmeter_host import mbus
 from gmeter_host.mbus import sitp
-from gmeter_host.mbus.records import FILLER
+from gmeter_host.mbus.records import FILLER, Record
 
-from .model import Decoded, count
+from .model import Decoded, Reading, count, part
 
 _LAYER = "application"
 _CHECK_BYTES = FILLER * 2
+_BREAKER = 0x20
+_STATES = {0: "disconnected", 1: "connected"}
 _BEFORE_RECORDS = 10  # Key counter, target time and protocol
+
+
+def switch(record: Record, meter: mbus.Address | None) -> Reading | None:
+    """To any other meter, this record is a valve command."""
+    if record.header != sitp.SWITCH or not meter or meter.device_type != _BREAKER:
+        return None
+    meaning = _STATES.get(record.data[0], "unknown")
+    parts = (part("value", record.data, meaning),)
+    return Reading("Breaker", record.data[0], details={"meaning": meaning}, parts=parts)
 
 
 def is_known(data: bytes) -> bool:

@@ -84,6 +84,12 @@ class OmsMeter(RadioMeter):
         else:
             raise ValueError("only a meter that listens can demand access")
 
+    def work_us(self) -> int:
+        return self.state.sampling_us()
+
+    def work(self, now_us: int) -> None:
+        self.state.advance(now_us)
+
     def poll(self, now_us: int) -> Datagram | None:
         due_us, kind = self.next_due(now_us)
         if now_us < due_us:

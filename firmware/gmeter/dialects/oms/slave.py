@@ -41,6 +41,12 @@ class OmsSlave(WiredSlave):
         reply["counter"] = state.counter
         return reply
 
+    def work_us(self) -> int:
+        return self.state.sampling_us()
+
+    def work(self, now_us: int) -> None:
+        self.state.advance(now_us)
+
     def reset_link(self) -> None:
         self._commands.wants_profile = False
 

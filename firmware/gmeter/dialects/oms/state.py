@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from ...core.clock import NEVER_US
 from ..generic.counting import COUNTER, CountingState
 from ..generic.settings import ACCESS, NO_OR_YES, ON_A_WIRE, YES_OR_NO, number
 from . import media
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _SPARE_COUNTERS = const(8)  # For answers
 _POLLS = const(3600)  # On a wire: one a second must not wear the flash.
+_SAMPLING_S = const(24)
 _MODES = {"wired": 0, "a": 5, "b": 7, "d": 10}  # By the second word of the dialect
 
 
@@ -64,6 +66,14 @@ class OmsState(CountingState):
     def _start_recent(self, utc_s: int) -> None:
         is_kept = self.config.model == "electricity"
         self.recent = Recent(self.registers[0], utc_s) if is_kept else None
+
+    def sampling_us(self) -> int:
+        """Return when to `advance`: a board is too slow to catch up just before a frame."""
+        return (
+            self.clock.when((self.recent.at_s + _SAMPLING_S) * 1_000_000)
+            if self.recent
+            else NEVER_US
+        )
 
     def _months(self) -> int:
         return MONTHS if self.settings["profile"] == "recent" else 2 * MONTHS
