@@ -12,9 +12,10 @@ import pytest
 from gmeter_host import mbus
 from gmeter_host.check.verdict import Outcome, Verdict
 from gmeter_host.errors import InputError
-from gmeter_host.files import meterfile
+from gmeter_host.files import dialects, meterfile
 from gmeter_host.files.trace import start_event
 from gmeter_host.report import page as report_page
+from helpers.demos import demo_run
 from helpers.running import METER_TOML, assert_refused, gmeter, json_lines
 
 pytestmark = pytest.mark.slow
@@ -25,12 +26,17 @@ START = datetime(2026, 1, 1, tzinfo=UTC)
 TO_METER = bytes.fromhex("43 b438 44332211 50 02 5b 89674523 b438 50 03 01 1e 0000")
 
 
-def unpacked(path):
-    """All the text in a report, with that of its compressed data."""
+def parts(path):
+    """The overview, and then each batch of details."""
     page = path.read_text(encoding="utf-8")
     payload = json.loads(re.search(r'id="payload">(.*?)</script>', page, re.DOTALL)[1])
-    parts = [payload["overview"], *payload["batches"]]
-    return page + "".join(gzip.decompress(base64.b64decode(part)).decode() for part in parts)
+    packed = [payload["overview"], *payload["batches"]]
+    return [gzip.decompress(base64.b64decode(part)).decode() for part in packed]
+
+
+def unpacked(path):
+    """All the text in a report, with that of its compressed data."""
+    return path.read_text(encoding="utf-8") + "".join(parts(path))
 
 
 def assert_absent(secret, text):
@@ -74,6 +80,53 @@ def test_unwrapped_key_is_withheld_even_from_a_damaged_frame(tmp_path, keys):
     report_page.write(tmp_path / "report.html", events, keys=keys)
 
     assert_absent(USER_KEY, unpacked(tmp_path / "report.html"))
+
+
+def test_a_wired_key_change_is_withheld_even_from_a_damaged_frame(tmp_path):
+    record = mbus.wrap_dsmr_key(DEFAULT_KEY, USER_KEY)
+    frame = bytes(mbus.WiredFrame(mbus.SND_UD, 1, b"\x51" + record))
+    events = [start_event("meter", START, dialect="dsmr22")]
+    events += [on_air("rx", sent) | {"mode": "wired"} for sent in (frame, frame[:-2])]
+
+    report_page.write(tmp_path / "report.html", events)
+
+    details = json.loads(parts(tmp_path / "report.html")[1])
+    assert [each["bytes"] for each in details] == ["68 19 19 68 53 01 51"] * 2
+    assert_absent(record[3:11], unpacked(tmp_path / "report.html"))
+
+
+@pytest.mark.parametrize("dialect", dialects.NAMES[1:])
+def test_each_dialect_has_its_frames_and_readings_and_no_key(tmp_path, dialect):
+    path, meter = tmp_path / "report.html", meterfile.demo(1, dialect)
+    events, partner = demo_run(meter)
+
+    report_page.write(path, events, keys=meter.frame_keys)
+
+    overview, *batches = map(json.loads, parts(path))
+    frames = [each for batch in batches for each in batch if each]
+    assert len(frames) == sum(event["event"] in ("tx", "rx") for event in events)
+    layers = {field[0] for frame in frames for field in frame["fields"]}
+    assert "application" in layers
+    assert not layers & {"error", "not decrypted"}
+    index = overview["meters"][0]["index"]
+    assert (index["points"][0][1], index["unit"]) == ("1234.567", "m³")
+    assert partner.summary(meter)["Last reading"].startswith(index["points"][-1][1])
+    assert overview["partner"] == partner.name
+    for key in (meter.default_key, *partner.user_keys):
+        assert_absent(key, unpacked(path))
+
+
+def test_check_reports_another_dialects_trace_and_judges_nothing(tmp_path):
+    trace, paths = tmp_path / "t.jsonl", [tmp_path / name for name in ("sim.html", "check.html")]
+    done = gmeter("sim", "--dialect", "oms-b", "--trace", trace, "--report", paths[0])
+    checked = gmeter("check", trace, "--report", paths[1])
+
+    assert (done.returncode, checked.returncode, checked.stdout) == (0, 1, "")
+    assert "nothing has passed" in checked.stderr
+    assert parts(paths[0])[0] == parts(paths[1])[0]  # Timeline and readings need no key.
+    assert json.loads(parts(paths[1])[0])["meters"][0]["status"]["bits"][0][0] == "power-low"
+    assert "Nothing was judged" in paths[1].read_text(encoding="utf-8")
+    assert_refused(gmeter("check", trace, "--junit", tmp_path / "j.xml"), "esmr5 only")
 
 
 def test_given_key_is_withheld_wherever_it_turns_up(tmp_path):

@@ -15,6 +15,7 @@ from gmeter_host.files import meterfile
 from gmeter_host.files.events import time_of
 from gmeter_host.files.trace import is_whole
 from gmeter_host.report import page as report_page
+from helpers.demos import demo_run
 from helpers.running import gmeter, json_lines
 
 pytestmark = pytest.mark.slow
@@ -252,3 +253,21 @@ def test_each_of_four_meters_has_its_own_facs_and_index(browser, tmp_path):
     page.click("#day-log summary")
     page.wait_for("#day-rows td.tx")
     assert {cell.text for cell in page.all("#day-rows td.tx")} == {"Meter 2"}
+
+
+@pytest.mark.parametrize(
+    ("dialect", "partner", "place"),
+    [("oms-b", "gateway", "On the air"), ("dsmr22", "master", "On the wire")],
+)
+def test_another_dialect_is_shown_in_its_own_terms(show, dialect, partner, place):
+    meter = meterfile.demo(1, dialect)
+    page = show(demo_run(meter)[0], keys=meter.frame_keys)
+    page.click("#day-log summary")
+
+    whole = page.text("body")
+    assert f"{dialect}, wire" in whole
+    assert "E-meter" not in whole
+    assert ("FAC" in whole) == ("With readings" in whole) == (partner == "gateway")
+    shown = page.open_frame(page.wait_for("#day-rows td.rx + td a"))
+    assert f"from the {partner}" in shown
+    assert place in shown

@@ -78,7 +78,6 @@ def test_link_carries_a_wire_too(meter_path):
     [
         ("oms-b", "check --sim --meter", "esmr5 only"),
         ("oms-b", "key wrap --meter", "esmr5 only"),
-        ("oms-b", "sim --report r.html --meter", "--report is for dialect esmr5"),
         ("oms-b", "sim --dialect oms-a --meter", "is oms-b"),
         ("oms-b", "sim update-timed --meter", "one of select, time, adjust"),
         ("dsmr22", "sim --radio cc1101 --meter", "no radio"),

@@ -10,7 +10,7 @@ from gmeter_host.bench.runs import Runs
 from gmeter_host.check.judge import judge
 from gmeter_host.check.verdict import Outcome
 from gmeter_host.errors import InputError, RunError
-from gmeter_host.files import household, meterfile, outputs, scenario, trace
+from gmeter_host.files import dialects, household, meterfile, outputs, scenario, trace
 from gmeter_host.files.events import Event
 from gmeter_host.hardware.p1 import P1Port
 from gmeter_host.partners.emeter import EMeter
@@ -27,6 +27,8 @@ from .common import (
     show_keys,
     trace_option,
 )
+
+_NO_CHECKS = f"there are checks for dialect {dialects.ESMR} only"
 
 
 @click.command()
@@ -118,12 +120,15 @@ def check(
     if show_key and not sim:
         raise InputError("--show-key goes with --sim: only the head-end knows a real user key")
     outputs.check(trace=trace_path, pcap=pcap_path, report=report_path, junit=junit)
-    meters = [meterfile.load_esmr(path) for path in meter_paths]
+    events = trace.read(Path(names[0])) if is_saved else []
+    is_esmr = not is_saved or trace.is_of_esmr(events)
+    if not is_esmr and (junit or not (report_path or pcap_path)):
+        raise InputError(f"{names[0]}: {_NO_CHECKS}; this trace takes only --report and --pcap")
+    meters = [(meterfile.load_esmr if is_esmr else meterfile.load)(path) for path in meter_paths]
     if meters:
         household.check(meters, [str(path) for path in meter_paths])
 
     if is_saved:
-        events = trace.read(Path(names[0]))
         trace.convert(events, pcap_path)
     else:
         runs = Runs(meters, trace.Files(trace_path, pcap_path), say, name, board_speed)
@@ -139,7 +144,7 @@ def check(
         if show_key:
             show_keys(runs.user_keys)
 
-    verdicts = judge(events)
+    verdicts = judge(events) if is_esmr else []
     if junit:
         outputs.replace(junit, output.junit(verdicts, events, strict=strict))
     if report_path:
@@ -149,6 +154,8 @@ def check(
         aad = meters[0].aad if meters else None
         saved = Path(names[0]) if is_saved else None
         page.write(report_path, events, verdicts=verdicts, keys=keys, aad=aad, saved=saved)
+    if not is_esmr:
+        raise RunError(f"wrote {report_path or pcap_path}, but nothing has passed: {_NO_CHECKS}")
     output.print_table(verdicts, events)  # Last, since a closed pipe ends the command.
     if any(verdict.fails(strict=strict) for verdict in verdicts):
         sys.exit(1)

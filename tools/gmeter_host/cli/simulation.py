@@ -185,10 +185,6 @@ def sim(
         )
     if dialects.is_wired(meter.dialect) and (iq_path or rtl_wmbus):
         raise InputError(f"a {meter.dialect} meter has no radio for --iq or --rtl-wmbus")
-    if meter.dialect != dialects.ESMR and report_path:
-        raise InputError(
-            f"--report is for dialect {dialects.ESMR}: use --trace and `gmeter decode`"
-        )
     if meter.dialect != dialects.ESMR and command is not None:
         raise InputError(f"--e-meter is for dialect {dialects.ESMR}: use `gmeter link`")
     script = scenario.load(name, meter.dialect)

@@ -16,6 +16,7 @@ from gmeter_host.errors import InputError, naming
 from gmeter_host.mbus import utc
 
 from . import outputs, pcap
+from .dialects import ESMR
 from .events import Event
 from .household import MAX_METERS
 from .userfile import encoding_of
@@ -68,13 +69,14 @@ class Files:
 
 
 def start_event(
-    equipment_id: str, start: datetime, settings: dict[str, str] | None = None
+    equipment_id: str, start: datetime, settings: dict[str, str] | None = None, dialect: str = ESMR
 ) -> Event:
     return {
         "event": "start",
         "format": _FORMAT,
         "utc": utc.text(start),
         "equipment_id": equipment_id,
+        "dialect": dialect,
         "settings": dict(sorted((settings or {}).items())),
     }
 
@@ -190,6 +192,9 @@ def read(path: Path) -> list[Event]:
 
 
 def is_of_esmr(events: Sequence[Event]) -> bool:
+    """An older trace does not name its dialect."""
+    if "dialect" in events[0]:
+        return bool(events[0]["dialect"] == ESMR)
     settings = events[0].get("settings")
     if settings:
         return "aad" in settings

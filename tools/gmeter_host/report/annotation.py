@@ -9,6 +9,7 @@ from .entries import Entry
 from .secrecy import Secrecy, has_key_record
 
 _LINK_BLOCK_LEN = 12  # With its CRC. It is too short to hold a key.
+_WIRED_LINK_LEN = 7  # Up to the CI-field
 _BODY_LAYERS = ("application", "security")
 
 
@@ -25,13 +26,14 @@ def annotate(entry: Entry, decoder: Decoder, secrecy: Secrecy) -> Annotation:
     decoded = decoder.decode(Capture.from_air(entry.frame, entry.mode))
     is_locked = isinstance(decoded.error, mbus.NoKeyError | mbus.WrongKeyError)
     fields, shown = decoded.fields, entry.frame
+    link = shown[: _WIRED_LINK_LEN if entry.mode == "wired" else _LINK_BLOCK_LEN]
     if secrecy.holds_known_key(shown) or (
         decoded.error and not is_locked and has_key_record(shown)
     ):
         fields = [_withheld(field) for field in fields]
-        shown = shown[:_LINK_BLOCK_LEN]
+        shown = link
     elif _is_key_change(decoded):  # The decoder has withheld the key from its fields.
-        shown = shown[:_LINK_BLOCK_LEN]
+        shown = link
     if decoded.cause and decoded.problem:
         layer = "not decrypted" if is_locked else "error"
         fields.append(Field(layer, decoded.cause, b"", decoded.problem))

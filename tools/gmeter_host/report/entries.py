@@ -1,17 +1,16 @@
 """Read a trace into frames, events and FACs. `files.trace` has checked the fields it knows."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from gmeter_host import mbus
 from gmeter_host.escaping import printable
-from gmeter_host.files import logtext
 from gmeter_host.files.events import Event, meter_of, roster
 from gmeter_host.files.household import MAX_METERS
 
-from . import wording
+from . import contents, terms, wording
+from .contents import Content
+from .terms import Terms
 
 _MAX_US = 100 * 366 * 86_400 * 10**6  # Within what a JavaScript number holds exactly.
 _FOLLOWS = {"sent": "tx", "command": "rx", "dropped": "rx"}
@@ -33,7 +32,7 @@ class Entry:
     mode: str = ""
     frame: bytes = b""
     plaintext: bytes = b""  # As logged: only the start of a command.
-    report: mbus.Report | None = None
+    content: Content = field(default_factory=Content)
     rssi_dbm: int | None = None
     uncertainty_us: int | None = None
 
@@ -53,6 +52,7 @@ class Fac:
 class Trace:
     start: datetime
     equipment_id: str
+    terms: Terms
     meters: list[str] = field(default_factory=list)  # Their identifiers, if there are several
     firmware: list[str] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
@@ -61,7 +61,8 @@ class Trace:
 
 def read(events: Sequence[Event]) -> Trace:
     start, *rest = events
-    trace = Trace(datetime.fromisoformat(start["utc"]), printable(start["equipment_id"]))
+    equipment_id = printable(start["equipment_id"])
+    trace = Trace(datetime.fromisoformat(start["utc"]), equipment_id, terms.of(events))
     trace.meters = [printable(each["equipment_id"]) for each in roster(events)]
     readers = [_Reader(trace, number) for number in range(1, MAX_METERS + 1)]
     for event in rest:
@@ -82,6 +83,8 @@ class _Reader:
         self._fac: Fac | None = None
         self._last_tx: int | None = None
         self._awaiting: dict[str, Entry] = {}  # Frames whose log event has yet to come.
+        is_esmr, is_dutch = trace.terms.is_esmr, trace.terms.is_dutch
+        self._content = contents.of_esmr if is_esmr else contents.OtherDialect(is_dutch=is_dutch)
 
     def take(self, event: Event) -> None:
         name = printable(event["event"]) or "event"
@@ -90,9 +93,9 @@ class _Reader:
         if name in ("tx", "rx"):
             self._frame(name, event)
         elif _FOLLOWS.get(name) in self._awaiting:
-            _explain(entry := self._awaiting.pop(_FOLLOWS[name]), name, event)
+            self._explain(entry := self._awaiting.pop(_FOLLOWS[name]), name, event)
             if self._is_forged:
-                entry.report, self._is_forged = None, False
+                entry.content, self._is_forged = Content(), False
         elif name == "fac" and event["open"]:
             self._open_fac()
         elif name == "fac":
@@ -109,7 +112,7 @@ class _Reader:
     def _frame(self, source: str, event: Event) -> None:
         entry = Entry(self._now_us, source, "", frame=bytes.fromhex(event["frame"]))
         entry.end_us = max(_integer(event["end_us"]) or entry.at_us, entry.at_us)
-        entry.mode = "C" if event["mode"] == "C" else "T"
+        entry.mode = event["mode"] if event["mode"] in ("C", "wired") else "T"
         entry.rssi_dbm = _integer(event.get("rssi_dbm"))
         entry.uncertainty_us = _integer(event.get("uncertainty_us"))
         if event.get("fault"):
@@ -126,7 +129,7 @@ class _Reader:
             for key, value in event.items()
             if value is not None
         }
-        entry = Entry(self._now_us, "event", name, wording.event(name, details))
+        entry = Entry(self._now_us, "event", name, wording.event(name, details, self.trace.terms))
         if name == "p1":
             entry.text = printable(wording.p1(event["channels"]))
         self._is_forged |= name == "fault" and event["name"] == "large-reading"
@@ -156,19 +159,18 @@ class _Reader:
             self._fac.ending = ending
             self._fac = None
 
-
-def _explain(entry: Entry, name: str, event: Event) -> None:
-    if name == "dropped":
-        entry.problem = f"dropped: {printable(event['reason'])}"
-        return
-    entry.kind, entry.plaintext = printable(event["kind"]), bytes.fromhex(event["data"])
-    if name == "command":
-        entry.text = wording.command(entry.kind, entry.plaintext)
-        entry.text += " (a repetition)" * event["repeated"]
-        return
-    with suppress(mbus.MBusError):
-        entry.report = mbus.parse_report(entry.plaintext)
-        entry.text = printable(logtext.content(entry.report))
+    def _explain(self, entry: Entry, name: str, event: Event) -> None:
+        if name == "dropped":
+            entry.problem = f"dropped: {printable(event['reason'])}"
+            return
+        entry.kind, entry.plaintext = printable(event["kind"]), bytes.fromhex(event["data"])
+        if name == "command":
+            is_esmr = self.trace.terms.is_esmr
+            entry.text = wording.command(entry.kind, entry.plaintext) if is_esmr else entry.kind
+            entry.text += " (a repetition)" * event["repeated"]
+        else:
+            entry.content = self._content(entry.mode, entry.frame, entry.plaintext)
+            entry.text = printable(entry.content.text)
 
 
 def _integer(value: object) -> int | None:

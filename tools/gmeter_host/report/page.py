@@ -45,8 +45,9 @@ def write(
         style=style,
         script=script,
         equipment_id=secrecy.scrub(summary.text(trace.equipment_id or "Unknown meter")),
+        protocol=secrecy.scrub(summary.text(trace.terms.title)),
         facts=secrecy.scrub(summary.facts(trace)),
-        provenance=secrecy.scrub(summary.provenance(events, sha256(events, saved))),
+        provenance=secrecy.scrub(summary.provenance(trace, events, sha256(events, saved))),
         verdicts=secrecy.scrub(summary.verdicts(trace, verdicts)),
         payload=payload.build(trace, Decoder(keys, aad), secrecy),
     )

@@ -18,6 +18,7 @@ from .entries import Entry, Trace
 from .secrecy import Secrecy
 
 _BATCH_LEN = 256
+_ROUTINE_KINDS = ("five-minute", "reading", "p1")
 
 
 def build(trace: Trace, decoder: Decoder, secrecy: Secrecy) -> str:
@@ -31,9 +32,15 @@ def build(trace: Trace, decoder: Decoder, secrecy: Secrecy) -> str:
             rows.append(_row(entry, annotation))
             details.append(_details(entry, annotation) if annotation else None)
         batches.append(_pack(details, secrecy))
-    _mark_routine(trace.entries, rows)
+    if trace.terms.routine:
+        _mark_routine(trace.entries, rows)
     overview = {
         "startMs": trace.start.timestamp() * 1000,
+        "partner": trace.terms.partner,
+        "lanes": trace.terms.lanes,
+        "isWired": trace.terms.is_wired,
+        "routine": trace.terms.routine,
+        "statusLabel": f"Status {'word' if trace.terms.is_esmr else 'byte'} sent",
         "entries": rows,
         "facs": [{"first": f.first, "last": f.last, "ending": f.ending} for f in trace.facs],
         "meters": [
@@ -60,12 +67,12 @@ def _row(entry: Entry, annotation: Annotation | None) -> dict[str, Any]:
 
 
 def _mark_routine(entries: Sequence[Entry], rows: list[dict[str, Any]]) -> None:
-    """Mark what may be folded away: 5-minute frames, blocks, and answers that say nothing new."""
-    last_answers: dict[int, bytes | None] = {}
+    """Mark what may be folded away: frequent readings, blocks, and answers that say nothing new."""
+    last_answers: dict[int, tuple[bytes, str] | None] = {}
     for entry, row in zip(entries, rows):
-        is_routine = entry.kind in ("five-minute", "p1") or wording.is_block(entry.plaintext)
+        is_routine = entry.kind in _ROUTINE_KINDS or wording.is_block(entry.plaintext)
         if entry.source == "tx" and not is_routine:
-            answer = entry.plaintext if entry.kind in ("response", "ack") else None
+            answer = (entry.plaintext, entry.text) if entry.kind in ("response", "ack") else None
             is_routine = answer is not None and answer == last_answers.get(entry.meter)
             last_answers[entry.meter] = answer
         if is_routine and "problem" not in row:

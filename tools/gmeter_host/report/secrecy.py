@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from gmeter_host.decode.keyguard import without_keys
 from gmeter_host.mbus.frames import CRC_LEN, without_crcs
-
-_KEY_RECORD = re.compile(rb"\x0d\xfd[\x19\x99]")  # Table 44.
 
 
 class Secrecy:
@@ -27,7 +26,7 @@ class Secrecy:
 
 def has_key_record(data: bytes) -> bool:
     """Whether a frame or plaintext, however damaged, looks like a key change."""
-    return any(_KEY_RECORD.search(reading) for reading in _readings(data))
+    return any(without_keys(reading) != reading for reading in _readings(data))
 
 
 def _readings(frame: bytes) -> tuple[bytes, bytes]:

@@ -1,9 +1,7 @@
-"""The index and the status word over time, as the meter sent them."""
+"""The index and the status over time, as the meter sent them."""
 
 from collections.abc import Sequence
 from typing import Any
-
-from gmeter_host import mbus
 
 from .entries import Entry
 
@@ -13,15 +11,15 @@ def index(entries: Sequence[Entry], meter: int) -> dict[str, Any]:
     points: list[tuple[int, str]] = []
     unit = newest = None
     for place, entry in enumerate(entries):
-        report = entry.report
-        if entry.meter != meter or report is None or report.value is None or report.time is None:
+        content = entry.content
+        if entry.meter != meter or not content.value:
             continue
         # An hourly value goes out minutes after its hour, and would draw a step backwards.
-        is_stale = entry.mode == "T" and newest and report.time <= newest
-        unit = unit or report.unit
-        if report.unit == unit and not is_stale:
-            newest = report.time
-            points.append((place, f"{report.value:f}"))
+        is_stale = entry.mode == "T" and newest and content.time and content.time <= newest
+        unit = unit or content.unit
+        if content.unit == unit and not is_stale:
+            newest = content.time
+            points.append((place, content.value))
     return {"unit": "m³" if unit == "m3" else unit, "points": points}
 
 
@@ -31,10 +29,10 @@ def status(entries: Sequence[Entry], meter: int) -> dict[str, Any]:
     reports: list[int] = []
     previous: list[str] = []
     for place, entry in enumerate(entries):
-        if entry.meter != meter or entry.report is None or entry.report.status is None:
+        current = entry.content.status
+        if entry.meter != meter or current is None:
             continue
         reports.append(place)
-        current = mbus.status_names(entry.report.status)
         for bit in current:
             if bit not in previous:
                 spans.setdefault(bit, []).append([place, None])

@@ -33,12 +33,12 @@ def facts(trace: Trace) -> str:
         "Last event (UTC)": _time(trace, last_us),
         "Meter firmware": " → ".join(trace.firmware) or "not logged",
         "Frames": f"{counts['tx']:,} sent, {counts['rx']:,} heard",
-        "FACs": f"{len(trace.facs):,}",
+        **({} if trace.terms.is_wired else {"FACs": f"{len(trace.facs):,}"}),
     }
     return _terms(rows)
 
 
-def provenance(events: Sequence[Event], sha256: str) -> str:
+def provenance(trace: Trace, events: Sequence[Event], sha256: str) -> str:
     """What a reader needs to trust the verdicts, and to repeat the run."""
     bench = next((event for event in events if event["event"] == "bench"), {})
     header = next(
@@ -50,14 +50,15 @@ def provenance(events: Sequence[Event], sha256: str) -> str:
     played = [event["name"] for event in events if event["event"] == "scenario"]
     meters = ", ".join(f"{n}: {each['equipment_id']}" for n, each in enumerate(roster(events), 1))
     recorder = f", from a trace by {bench['gmeter']}" if "gmeter" in bench else ""
+    rig = "on a board" if is_board or bench.get("rig") == "board" else "simulated"
+    partner = ", ".join(filter(None, names)) or "not named"
     return _terms(
         {
-            "E-meter": ", ".join(filter(None, names)) or "not named",
-            "Gas meter": "on a board" if is_board or bench.get("rig") == "board" else "simulated",
+            **({"E-meter": partner, "Gas meter": rig} if trace.terms.is_esmr else {"Meter": rig}),
             **({"Meters": meters} if meters else {}),
             "Written by": f"gmeter {version('gmeter')}{recorder}",
             "Written on": f"{datetime.now(UTC):%Y-%m-%d}",
-            "Settings": ", ".join(f"{name} = {settings[name]}" for name in settings)
+            "Settings": ", ".join(f"{name} = {value}" for name, value in settings.items() if value)
             or "not recorded",
             "Scenarios": ", ".join(played) or "none recorded",
             "SHA-256 of the trace": sha256,
@@ -71,6 +72,8 @@ def _terms(rows: dict[str, str]) -> str:
 
 def verdicts(trace: Trace, verdicts: Sequence[Verdict]) -> str:
     """Failures come first."""
+    if not verdicts and not trace.terms.is_esmr:
+        return '<p class="note">Nothing was judged: gmeter has checks for ESMR 5 only.</p>'
     if not verdicts:
         return '<p class="note">No checks were run. <code>gmeter check</code> gives verdicts.</p>'
     counts = Counter(verdict.outcome for verdict in verdicts)

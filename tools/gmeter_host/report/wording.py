@@ -5,6 +5,8 @@ from contextlib import suppress
 from gmeter_host import mbus
 from gmeter_host.files import logtext
 
+from .terms import Terms
+
 _BLOCK = b"\x0d" + mbus.update.BLOCK_VIB
 _REQUESTS = {  # By how the plaintext starts.
     b"\x0d" + mbus.update.START_VIB: "update: start",
@@ -17,7 +19,7 @@ _REQUESTS = {  # By how the plaintext starts.
 }
 _EVENTS = {
     "boot": "firmware {version}, clock {clock}",
-    "bound": "to E-meter {e_meter}",
+    "bound": "to {partner} {e_meter}",
     "clock": "stepped by {step_s} s to {clock}",
     "fault": "{name}",
     "key": "changed: the {kind} key, KCC {kcc}",
@@ -38,10 +40,10 @@ def is_refusal(details: dict[str, str]) -> bool:
     return details.get("accepted") == "False" or details.get("error", "0") != "0"
 
 
-def event(name: str, details: dict[str, str]) -> str:
+def event(name: str, details: dict[str, str], terms: Terms) -> str:
     if not is_refusal(details):
         with suppress(KeyError):  # Then all its fields will do.
-            return _EVENTS[name].format_map(details)
+            return _EVENTS[name].format_map(details | {"partner": terms.partner})
     shown = (key for key in details if key not in ("event", "at_us", "meter"))
     return ", ".join(f"{key}: {details[key]}" for key in shown)
 

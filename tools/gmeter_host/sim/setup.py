@@ -47,7 +47,9 @@ def recorded(
         **world,
     ) as simulator:
         shown = show_all(simulator.console)
-        first = trace.start_event(shown[0]["equipment_id"], start, shown[0]["settings"])
+        first = trace.start_event(
+            shown[0]["equipment_id"], start, shown[0]["settings"], meter.dialect
+        )
         with trace.recording(setup.files, first, kept, PARTNER_LEVEL_DBM) as record:
             if others:
                 record(trace.meters_event(0, shown))

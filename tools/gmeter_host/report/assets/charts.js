@@ -77,7 +77,7 @@ function statusRows(x, fromMs, toMs, isShown) {
       return bar("status", x(set.ms), x(clear?.ms ?? toMs), rowY(place + 1), tip, hrefOf(set));
     }),
   ]);
-  return [rowLabel("Status word sent", rowY(0)), ...reportMarks, ...bitRows];
+  return [rowLabel(trace.statusLabel, rowY(0)), ...reportMarks, ...bitRows];
 }
 
 function drawCharts() {

@@ -1,17 +1,8 @@
 // One day: a lane for each kind of traffic, and the same as a list.
 
-const LANES = [
-  ...["5-minute", "Hourly and daily", "Push and other", "Answers"],
-  ...["E-meter", "FAC", "Log"],
-];
+const TX_LANES = new Map(Object.entries(trace.lanes));
+const LANES = [...new Set(TX_LANES.values()), SENDERS.rx, ...(trace.isWired ? [] : ["FAC"]), "Log"];
 const LANE_HEIGHT = 22;
-const TX_LANES = new Map([
-  ["five-minute", "5-minute"],
-  ["hourly", "Hourly and daily"],
-  ["daily", "Hourly and daily"],
-  ["response", "Answers"],
-  ["ack", "Answers"],
-]);
 
 const days = new Map(); // Entries, by the midnight before them.
 const chosenDayMs = () => Number(byId("day-choice").value);
@@ -20,8 +11,8 @@ const chosenEntries = () => days.get(chosenDayMs()).filter(isChosen);
 const laneY = (lane) => (LANES.indexOf(lane) + 0.5) * LANE_HEIGHT;
 
 function laneOf(entry) {
-  if (entry.source === "tx") return TX_LANES.get(entry.kind) ?? "Push and other";
-  return entry.source === "rx" ? "E-meter" : "Log";
+  if (entry.source === "tx") return TX_LANES.get(entry.kind) ?? TX_LANES.get("");
+  return SENDERS[entry.source];
 }
 
 function bar(style, fromX, toX, y, tip, href) {
@@ -112,6 +103,8 @@ function setUpDays(onChange) {
   choice.onchange = () => show(0);
   byId("day-previous").onclick = () => show(-1);
   byId("day-next").onclick = () => show(1);
+  byId("day-routine-label").append(trace.routine);
+  if (!trace.routine) byId("day-routine-label").style.display = "none";
   byId("day-log").ontoggle = byId("day-routine").onchange = drawLog;
   show(0);
 }

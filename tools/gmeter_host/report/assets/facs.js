@@ -100,7 +100,7 @@ function openLinkedFac() {
 
 function setUpFacs() {
   const panels = trace.facs.map(facPanel);
-  const none = html("p", { class: "note" }, "The E-meter opened none.");
+  const none = html("p", { class: "note" }, `The ${trace.partner} opened none.`);
   replace(byId("fac-list"), panels.length ? panels : none);
   if (panels.length) panels[0].open = true;
   addEventListener("hashchange", openLinkedFac);

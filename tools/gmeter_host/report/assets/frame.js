@@ -9,12 +9,13 @@ function fact(name, value) {
 function frameFacts(entry, details) {
   const delay = replyDelayText(entry);
   const doubt = details.uncertaintyUs ? ` ± ${(details.uncertaintyUs / 1000).toFixed(3)}` : "";
+  const medium = trace.isWired ? "On the wire" : `Mode ${details.mode}`;
   return html(
     "dl",
     { class: "facts" },
     fact("Start (UTC)", `${dateText(entry.ms)} ${exactTimeText(entry.ms)}`),
     fact("start_us", String(entry.us)),
-    fact(`Mode ${details.mode}`, `${count(details.length, "byte")}, ${entry.airUs / 1000} ms`),
+    fact(medium, `${count(details.length, "byte")}, ${entry.airUs / 1000} ms`),
     fact("Reply delay", delay && delay + doubt),
     fact("Level", details.rssiDbm !== null && `${details.rssiDbm} dBm`),
   );
@@ -41,7 +42,7 @@ async function showFrame() {
   if (!openFrame) return byId("frame").close();
   const details = await detailsOf(entry);
   if (entry !== openFrame) return;
-  const sender = entry.source === "tx" ? "the meter" : "the E-meter";
+  const sender = entry.source === "tx" ? "the meter" : `the ${trace.partner}`;
   const withheld = `${count(details.withheld, "more byte")} withheld, since they may hold a key.`;
   replace(byId("frame-title"), `${entry.message} from ${sender}`);
   replace(
@@ -49,7 +50,7 @@ async function showFrame() {
     html("p", entry.problem ? { class: "problem" } : {}, contentOf(entry)),
     frameFacts(entry, details),
     fieldTable(details.fields),
-    html("h3", {}, "On the air, with CRCs"),
+    html("h3", {}, trace.isWired ? "On the wire" : "On the air, with CRCs"),
     html("p", { class: "bytes" }, details.bytes),
     details.withheld && html("p", { class: "note" }, withheld),
   );

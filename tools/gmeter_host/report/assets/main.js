@@ -3,6 +3,7 @@
 if (entries.length) {
   byId("notice").remove();
   for (const section of document.querySelectorAll("section")) section.hidden = false;
+  byId("facs").hidden = byId("facs-link").hidden = trace.isWired;
   byId("chart-range").onchange = drawCharts;
   setUpMeterChoice("chart-meter", drawCharts);
   setUpDays(drawCharts);

@@ -22,9 +22,10 @@ async function detailsOf(entry) {
   return (await batches[number])[entry.place % payload.batchLength];
 }
 
-const SENDERS = { tx: "Meter", rx: "E-meter", event: "Log" };
+const PARTNER = trace.partner[0].toUpperCase() + trace.partner.slice(1);
+const SENDERS = { tx: "Meter", rx: PARTNER, event: "Log" };
 const hasSeveral = trace.meters.length > 1;
-const OF_SEVERAL = { tx: "Meter", rx: "E-meter to", event: "Log of" };
+const OF_SEVERAL = { tx: "Meter", rx: `${PARTNER} to`, event: "Log of" };
 const senderOf = ({ source, meter }) => (hasSeveral ? `${OF_SEVERAL[source]} ${meter}` : SENDERS[source]);
 const isFrame = (entry) => entry.source !== "event";
 const hrefOf = (entry) => `#frame-${entry.place}`;
@@ -42,10 +43,11 @@ function neighbour(entry, step) {
   return other;
 }
 
-/** From the end of the meter's frame to the start of this one, if it is a reply. */
+/** From the end of the other side's frame to the start of this one, if it is a reply. */
 function replyDelayText(entry) {
-  const before = entry.source === "rx" && neighbour(entry, -1);
-  if (before?.source !== "tx") return "";
+  const [first, reply] = trace.isWired ? ["rx", "tx"] : ["tx", "rx"];
+  const before = entry.source === reply && entry.kind !== "raw" && neighbour(entry, -1);
+  if (before?.source !== first) return "";
   return `${((entry.us - before.us - before.airUs) / 1000).toFixed(2)} ms`;
 }
 

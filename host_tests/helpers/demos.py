@@ -1,0 +1,13 @@
+"""A dialect's demo, played without the command line."""
+
+from gmeter_host.bench import simulation
+from gmeter_host.files import scenario, trace
+from gmeter_host.sim.setup import Setup
+
+
+def demo_run(meter):
+    """Return the trace's events, and the partner."""
+    events, script = [], scenario.load("demo", meter.dialect)
+    with simulation.started([meter], script, Setup(trace.Files(), 1), None, None, events) as run:
+        list(run.happenings)
+    return events, run.rig.partner
