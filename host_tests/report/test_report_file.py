@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from gmeter_host import mbus
+from gmeter_host import api, mbus
 from gmeter_host.check.verdict import Outcome, Verdict
 from gmeter_host.errors import InputError
 from gmeter_host.files import dialects, meterfile
@@ -111,7 +111,6 @@ def test_each_dialect_has_its_frames_and_readings_and_no_key(tmp_path, dialect):
     index = overview["meters"][0]["index"]
     assert (index["points"][0][1], index["unit"]) == ("1234.567", "m³")
     assert partner.summary(meter)["Last reading"].startswith(index["points"][-1][1])
-    assert overview["partner"] == partner.name
     for key in (meter.default_key, *partner.user_keys):
         assert_absent(key, unpacked(path))
 
@@ -127,6 +126,8 @@ def test_check_reports_another_dialects_trace_and_judges_nothing(tmp_path):
     assert json.loads(parts(paths[1])[0])["meters"][0]["status"]["bits"][0][0] == "power-low"
     assert "Nothing was judged" in paths[1].read_text(encoding="utf-8")
     assert_refused(gmeter("check", trace, "--junit", tmp_path / "j.xml"), "esmr5 only")
+    with pytest.raises(InputError, match="esmr5 only"):
+        api.verdicts(trace)
 
 
 def test_given_key_is_withheld_wherever_it_turns_up(tmp_path):

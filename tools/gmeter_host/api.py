@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from .check.judge import judge
+from .check.judge import NO_CHECKS, judge
 from .errors import InputError, RunError
 from .files import meterfile, outputs
 from .files import trace as traces
@@ -107,6 +107,8 @@ def verdicts(trace: str | os.PathLike[str]) -> dict[str, Verdict]:
 
 def _by_name(events: list[Event]) -> dict[str, Verdict]:
     """If a scenario was played twice, a failure counts before a pass."""
+    if not traces.is_of_esmr(events):
+        raise InputError(NO_CHECKS)
     return {
         each.name: Verdict(
             name=each.name, clause=each.clause, outcome=each.outcome.value, detail=each.detail

@@ -4,22 +4,31 @@ import re
 
 import pytest
 
-from gmeter_host import mbus, resources
+from gmeter_host import mbus
 from gmeter_host.bench.simulated import SimulatedRig
 from gmeter_host.bench.simulation import _PARTNERS
 from gmeter_host.decode import Capture, Decoder
-from gmeter_host.delivery import compiler
 from gmeter_host.files import dialects, meterfile
 from gmeter_host.files.scenario import Step
 from gmeter_host.files.userfile import Table
 from helpers.lab import START
-from helpers.oms_lab import oms_meter
 
 OTHERS = dialects.NAMES[1:]
 WIRED = [name for name in OTHERS if dialects.is_wired(name)]
 WIRELESS = [name for name in OTHERS if name not in WIRED]
+LINKED = {"oms-a": "slow", "dsmr22": "slow"}  # Other tests have these builds made already.
 RAW = mbus.add_format_a(bytes([9, *range(9)]))
 ANYWHERE = {"bad-crc", "c-field", "drop", "ignore", "late", "off", "raw", "replay"}
+
+
+def meter_of(dialect, medium, **tables):
+    identity = {"equipment_id": "GMETR003456789026", "manufacturer": "NET"}
+    meter = identity | {"dialect": dialect, "medium": medium}
+    return meterfile.check(Table({"meter": meter, "keys": {"default": "5a" * 16}, **tables}, ""))
+
+
+def capture_of(event):
+    return Capture.from_air(bytes.fromhex(event["frame"]), event["mode"])
 
 
 class Bench:
@@ -57,8 +66,7 @@ class Bench:
         return self.run(3)
 
     def decoded(self, event):
-        capture = Capture.from_air(bytes.fromhex(event["frame"]), event["mode"])
-        return Decoder(self.partner.user_keys).decode(capture)
+        return Decoder(self.partner.user_keys).decode(capture_of(event))
 
     def spoiled(self, fault):
         self.console(f"fault {fault}")
@@ -102,9 +110,7 @@ def assert_frames_are_spoiled(bench):
         names.append(name)
     if "plain" in offered:
         bench.console("fault plain")
-        keyless = Decoder().decode(
-            Capture.from_air(bytes.fromhex(bench.provoke()[0]["frame"]), first["mode"])
-        )
+        keyless = Decoder().decode(capture_of(bench.provoke()[0]))
         assert (keyless.error, headers(keyless)[:2]) == (None, headers(sound)[:2])
         names.append("plain")
 
@@ -148,27 +154,50 @@ def test_each_fault_strikes_as_often_as_told_and_the_meter_goes_on(bench, dialec
     assert_counter_jumps(bench)
 
 
-def test_a_frame_in_mode_c_is_spoiled_in_format_b(boot):
-    assert_frames_are_spoiled(Bench(boot, oms_meter("oms-b", mode="C")))
+@pytest.mark.parametrize(
+    ("dialect", "medium", "settings"),
+    [
+        ("oms-b", "gas", {"mode": "C"}),
+        ("oms-b", "electricity", {"mode": "C"}),  # Format B with two blocks
+        ("oms-a", "heat", {}),
+        ("oms-a", "allocator", {"adapter": "RAD 11223344 03"}),  # Long header, a part in the clear
+    ],
+)
+def test_frames_of_other_shapes_are_spoiled_too(boot, dialect, medium, settings):
+    assert_frames_are_spoiled(Bench(boot, meter_of(dialect, medium, oms=settings)))
 
 
-@pytest.mark.parametrize("dialect", OTHERS)
-@pytest.mark.soak
-def test_they_work_as_linked_code_and_the_parser_leaves_the_heap(bench, arch, tmp_path, dialect):
-    main = {"main.py": (resources.FIRMWARE / "main.py").read_bytes()}
-    radio = {} if dialect in WIRED else {"radio": "sx1276"}
-    compiler.write(
-        compiler.compile_firmware(arch, radio.values(), dialect=dialect) | main, tmp_path
-    )
-    bench = bench(dialect, firmware=str(tmp_path), **radio)
+@pytest.mark.parametrize(
+    "dialect",
+    [pytest.param(each, marks=getattr(pytest.mark, LINKED.get(each, "soak"))) for each in OTHERS],
+)
+def test_they_work_as_linked_code_and_the_parser_leaves_the_heap(bench, compiled_dialects, dialect):
+    build = compiled_dialects["oms" if dialect == "oms-a" else dialect]
+    bench = bench(dialect, firmware=str(build), **({} if dialect in WIRED else {"radio": "sx1276"}))
     assert_frames_are_spoiled(bench)
     assert_raw_is_sent(bench)
     loaded = bench.lab.simulator.execute("import sys; result = list(sys.modules)")
     assert_counter_jumps(bench)
 
-    parser = next(path for path in tmp_path.rglob("*.mpy") if b"counter-end" in path.read_bytes())
+    parser = next(path for path in build.rglob("*.mpy") if b"counter-end" in path.read_bytes())
     assert f"gmeter.{parser.stem}" not in loaded
     assert "gmeter.app" in loaded
+
+
+@pytest.mark.parametrize("dialect", ["oms-b", "oms-b-wired"])
+def test_of_a_message_in_fragments_only_the_last_ones_mac_is_spoiled(bench, dialect):
+    bench = bench(dialect)
+    bench.console("fault plain on response")
+    bench.console("fault bad-tag on response")
+    bench.partner.order(Step.order("profile"))
+    decoder = Decoder(bench.partner.user_keys)
+    frames = bench.provoke() if dialect in WIRELESS else []
+    captures = [capture_of(each) for each in frames + bench.run(60)]
+    fragments = [each for each in map(decoder.decode, captures) if each.fragment]
+
+    assert (fragments[0].fragment, fragments[0].error) == (1, None)
+    assert next(each.cause for each in fragments if each.error) == "wrong key"
+    assert [each["name"] for each in bench.logged("fault")][:1] == ["bad-tag"]
 
 
 @pytest.mark.parametrize("dialect", WIRED)
@@ -200,7 +229,10 @@ def test_by_radio_a_command_is_ignored_and_a_frame_is_late(bench, dialect):
     sound, faulty = bench(dialect), bench(dialect)
     faulty.console("fault late 9")
     on_time, late = sound.run(4200)[0], faulty.run(4200)[0]
-    assert late["start_us"] - on_time["start_us"] == pytest.approx(9e6, abs=1000)
+    latest_us = on_time["start_us"]
+    if dialect == "dsmr4":  # §3.2.5: in the first ten minutes of the hour
+        latest_us += 600e6 - latest_us % 3600e6
+    assert late["start_us"] - latest_us == pytest.approx(9e6, abs=1000)
     assert faulty.decoded(late).readings
 
     faulty.console("fault ignore")
@@ -214,16 +246,14 @@ def test_by_radio_a_command_is_ignored_and_a_frame_is_late(bench, dialect):
 
 @pytest.mark.parametrize("dialect", WIRELESS)
 def test_a_fault_strikes_one_of_several_meters(bench, dialect):
-    meter = {"equipment_id": "GMETR003456789026", "manufacturer": "NET", "dialect": dialect}
-    second = meterfile.check(Table({"meter": meter, "keys": {"default": "5a" * 16}}, ""))
-    bench = bench(dialect, others=[second])
+    bench = bench(dialect, others=[meter_of(dialect, "gas")])
     bench.console(f"@2 fault drop on {bench.kind}")
 
     assert [len(bench.provoke(meter)) for meter in ("@1", "@2", "@2")] == [1, 0, 1]
     bench.console(f"@2 fault raw {RAW.hex()}")
     assert [(each["meter"], each["frame"]) for each in bench.run(1)] == [(2, RAW.hex())]
     bench.console("@2 fault late 5")
-    bench.run(3700)
+    bench.run(4300)
     assert [(each["meter"], each["name"]) for each in bench.logged("fault")] == [
         (2, name) for name in ("drop", "raw", "late")
     ]

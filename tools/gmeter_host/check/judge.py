@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import filterfalse, product
 
+from gmeter_host.files.dialects import ESMR
 from gmeter_host.files.events import Event
 
 from . import fac_checks, frame_checks, household_checks, key_checks, p1_checks, update_checks
@@ -17,6 +18,7 @@ CHECKS = tuple(
     for module in (frame_checks, key_checks, fac_checks, update_checks, p1_checks)
     for check in module.CHECKS
 )
+NO_CHECKS = f"there are checks for dialect {ESMR} only"
 _MAX_EVIDENCE = 8
 
 

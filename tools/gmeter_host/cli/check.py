@@ -7,10 +7,10 @@ from pathlib import Path
 import click
 
 from gmeter_host.bench.runs import Runs
-from gmeter_host.check.judge import judge
+from gmeter_host.check.judge import NO_CHECKS, judge
 from gmeter_host.check.verdict import Outcome
 from gmeter_host.errors import InputError, RunError
-from gmeter_host.files import dialects, household, meterfile, outputs, scenario, trace
+from gmeter_host.files import household, meterfile, outputs, scenario, trace
 from gmeter_host.files.events import Event
 from gmeter_host.hardware.p1 import P1Port
 from gmeter_host.partners.emeter import EMeter
@@ -27,8 +27,6 @@ from .common import (
     show_keys,
     trace_option,
 )
-
-_NO_CHECKS = f"there are checks for dialect {dialects.ESMR} only"
 
 
 @click.command()
@@ -123,7 +121,7 @@ def check(
     events = trace.read(Path(names[0])) if is_saved else []
     is_esmr = not is_saved or trace.is_of_esmr(events)
     if not is_esmr and (junit or not (report_path or pcap_path)):
-        raise InputError(f"{names[0]}: {_NO_CHECKS}; this trace takes only --report and --pcap")
+        raise InputError(f"{names[0]}: {NO_CHECKS}; this trace takes only --report and --pcap")
     meters = [(meterfile.load_esmr if is_esmr else meterfile.load)(path) for path in meter_paths]
     if meters:
         household.check(meters, [str(path) for path in meter_paths])
@@ -155,7 +153,7 @@ def check(
         saved = Path(names[0]) if is_saved else None
         page.write(report_path, events, verdicts=verdicts, keys=keys, aad=aad, saved=saved)
     if not is_esmr:
-        raise RunError(f"wrote {report_path or pcap_path}, but nothing has passed: {_NO_CHECKS}")
+        raise RunError(f"wrote {report_path or pcap_path}, but nothing has passed: {NO_CHECKS}")
     output.print_table(verdicts, events)  # Last, since a closed pipe ends the command.
     if any(verdict.fails(strict=strict) for verdict in verdicts):
         sys.exit(1)

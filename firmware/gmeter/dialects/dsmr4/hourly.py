@@ -13,7 +13,8 @@ from .state import Dsmr4State
 
 _SECOND_US = const(1_000_000)
 _OPENS_S = const(60)  # So that it is after the hour by the E-meter's clock too (§6.2.1)
-_CLOSES_S = const(595)  # It may yet have to let other meters' slots pass.
+_LATEST_S = const(600)
+_CLOSES_S = const(_LATEST_S - 5)  # It may yet have to let other meters' slots pass.
 
 
 class HourlyControls(Controls):
@@ -32,6 +33,9 @@ class HourlyControls(Controls):
 
     def start_us(self) -> int:
         return self.state.clock.when(self._utc_us)
+
+    def leeway_us(self) -> int:
+        return _LATEST_S * _SECOND_US - self._utc_us % (HOUR_S * _SECOND_US)
 
     def take(self, now_us: int) -> None:
         self._sent_s = self._utc_us // _SECOND_US // HOUR_S * HOUR_S

@@ -57,6 +57,9 @@ class Dsmr4Meter(RadioMeter):
     def synchronous_us(self) -> int:
         return self._hourly.start_us()
 
+    def leeway_us(self) -> int:
+        return self._hourly.leeway_us()
+
     def poll(self, now_us: int) -> Datagram | None:
         state, (due_us, kind) = self.state, self.next_due(now_us)
         if now_us < due_us:

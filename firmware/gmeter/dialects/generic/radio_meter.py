@@ -52,6 +52,10 @@ class RadioMeter(BasicMeter):
         """Return when the next synchronous frame starts."""
         raise NotImplementedError
 
+    def leeway_us(self) -> int:
+        """Return how much later than planned that frame would still be in time."""
+        return 0
+
     def send(self, kind: str, now_us: int) -> None:
         self.extras[kind] = now_us
 

@@ -31,7 +31,7 @@ def spoiled(name: str, payload: bytes, data: bytes) -> bytes | None:
     start = _HEADER_LENS.get(message[0], 0) if message else 0
     configuration = int.from_bytes(message[start - 2 : start], "little") if start else 0
     mode = configuration >> 8 & 0x1F
-    if not mode:
+    if not (mode and data):
         return None
     if name == "bad-tag":
         return flipped(payload)

@@ -84,8 +84,8 @@ class RadioSaboteur(StandIn):
     def _synchronous_us(self) -> int:
         """The meter itself plans with this, so that its other frames still give way."""
         late = self.armed.get("late")
-        on_time_us: int = self._on_time_us()
-        return on_time_us + (1_000_000 * late.argument if late else 0)
+        delay_us = self.meter.leeway_us() + 1_000_000 * late.argument if late else 0
+        return int(self._on_time_us() + delay_us)
 
 
 if TYPE_CHECKING:
