@@ -1,7 +1,9 @@
 """`gmeter wire`, judged by a master that we did not write: pyMeterBus."""
 
 import json
+import socket
 import subprocess
+import termios
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -16,6 +18,7 @@ from helpers.running import GMETER, METER_TOML, assert_refused, gmeter, json_lin
 pytestmark = pytest.mark.slow
 
 WIRED_TOML = METER_TOML.replace("flow = 0.6", 'flow = 0\ndialect = "dsmr22"')
+CFLAG = termios.CS8 | termios.CREAD | termios.CLOCAL | termios.PARENB
 ANSWER_S = 5  # Only where an answer is due. Silence is told by what the next frame gets.
 
 
@@ -104,6 +107,40 @@ def test_masters_come_and_go_and_the_console_state_and_trace_work(wired_path, tm
     assert sum(7.5 in [r["value"] for r in each.get("records", ())] for each in decoded) == 3
     with serving(wired_path, *kept) as (_, path), connect(path) as port:
         assert volume_m3(port, 17) == Decimal("7.5")
+
+
+def test_over_tcp_masters_take_turns_and_may_close_their_sending_half(wired_path):
+    with serving(wired_path, "--tcp", 0) as (_, address):
+        host, port_number = address.split(":")
+        assert host == "127.0.0.1"
+        with serial.serial_for_url(f"socket://{address}", timeout=ANSWER_S) as port:
+            waiting = socket.create_connection((host, port_number), ANSWER_S)
+            waiting.sendall(bytes.fromhex("1040115116"))
+            waiting.shutdown(socket.SHUT_WR)
+            assert volume_m3(port, 17) == Decimal("1.234")
+        with waiting:
+            assert (waiting.recv(9), waiting.recv(9)) == (b"\xe5", b"")
+        assert_refused(gmeter("wire", wired_path, "--tcp", port_number), "in use")
+    assert_refused(gmeter("wire", wired_path, "--tcp", 65536), "PORT or HOST:PORT")
+
+
+def test_a_master_can_ask_for_parity_twice_in_a_row_as_libmbus_does(wired_path):
+    """That is a race, which nothing wins without the watchers."""
+    failures = 0
+    with serving(wired_path) as (_, path):
+        for _ in range(10):
+            with connect(path) as port:
+                assert is_acknowledged(port) is False  # By now the meter has reset the port.
+                modes = [0, 0, CFLAG, 0, termios.B2400, termios.B2400, [0] * 32]
+                try:
+                    termios.tcsetattr(port, termios.TCSANOW, modes)
+                    termios.tcsetattr(port, termios.TCSANOW, modes)
+                except termios.error:
+                    failures += 1
+                port.write(bytes.fromhex("1040115116"))
+                assert port.read() == b"\xe5"
+
+    assert failures < 8
 
 
 def test_wire_needs_a_wired_meter(meter_path):

@@ -153,3 +153,17 @@ def test_data_that_is_not_records(ci, data, name, value):
     (result,) = decode([long_frame(f"5301 {ci} 7856341293153303 01000000 {data}")])
 
     assert [(each["name"], each["value"]) for each in result["records"]] == [(name, value)]
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("530151 7f13", ["Volume"]),
+        ("530151 0c930c 085a", ["Volume, add to the readout list", "Flow temperature"]),
+        ("080171 40", [0x40]),
+    ],
+)
+def test_readout_selections_and_alarms(body, expected):
+    (decoded,) = decode([long_frame(body)])
+
+    assert (causes([decoded]), values(decoded)) == ([None], expected)

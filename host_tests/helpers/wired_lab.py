@@ -1,10 +1,13 @@
 """A wired meter under test. The examples are those of Elster's P2 v2.2 implementation."""
 
+from datetime import UTC, datetime
+
 from gmeter_host import mbus
 from gmeter_host.files import meterfile
 from gmeter_host.files.userfile import Table
 from helpers.examples import ELSTER_DEFAULT_KEY, frames
 
+EXAMPLE_TIME = datetime(2009, 5, 28, 8, 14, tzinfo=UTC)
 ACK = b"\xe5"
 # Those of annex B that standards.json does not have
 SND_NKE, REQ_UD1, REQ_UD2 = map(bytes.fromhex, ("1040014116", "105a015b16", "105b015c16"))
@@ -40,7 +43,8 @@ class Bus:
         """Return the answer, which must begin within 11 to 330 bit times and 50 ms."""
         burst = self.simulator.send(frame, 5000, 0)
         answer = self.simulator.run(burst.end_us - self.simulator.now_us + 800_000)
-        assert answer is None or 4583 <= answer.start_us - burst.end_us <= 187_500
+        bit_us = 10**6 / self.simulator.baud
+        assert not answer or 11 * bit_us <= answer.start_us - burst.end_us <= 330 * bit_us + 50_000
         return answer and answer.data
 
     def short(self, c, address):

@@ -1,4 +1,4 @@
-"""The wired meter's port: a UART at 2400 baud, 8E1 (§2), behind an M-Bus slave transceiver."""
+"""The wired meter's port: a UART at 8E1, behind an M-Bus slave transceiver."""
 
 import board
 from machine import UART
@@ -13,17 +13,18 @@ if TYPE_CHECKING:
 _BAUD = const(2400)
 _EVEN = const(0)
 _BUFFER_LEN = const(512)
-_BYTE_US = const(4_584)  # Eleven bits, which is also the least pause before an answer
+_BYTE_BITS = const(11)  # That is also the least pause before an answer.
 
 
 class Bus:
     ready_us = 11_000  # An ESP32 wakes from `poll` on a 10 ms tick.
 
     def __init__(self, options: "Json", hardware: "Hardware") -> None:
-        pins = getattr(board, "UART_PINS", {})
-        self._uart = UART(
-            board.UART, _BAUD, bits=8, parity=_EVEN, stop=1, rxbuf=_BUFFER_LEN, **pins
-        )
+        self._format: Json = {"bits": 8, "parity": _EVEN, "stop": 1, "rxbuf": _BUFFER_LEN}
+        self._format.update(getattr(board, "UART_PINS", {}))
+        self._uart = UART(board.UART, _BAUD, **self._format)
+        self._baud = _BAUD
+        self._idle_us = 0  # When the last answer has left
         hardware.terminal.register(self._uart)
         self._hardware = hardware
         self._uptime = hardware.uptime
@@ -43,10 +44,11 @@ class Bus:
 
     def serve(self, device: "Keeper[WiredMeter]") -> None:
         slave = device.meter
+        self._set_baud(slave.baud())
         framer, waiting = slave.framer, self._uart.any()
         framer.feed((waiting and self._uart.read(waiting)) or b"", self._uptime.now_us())
         while frame := framer.take(self._uptime.now_us()):
-            self._note("rx", framer.last_us - _BYTE_US * len(frame), frame)
+            self._note("rx", framer.last_us - self._byte_us() * len(frame), frame)
             now_us = self._uptime.now_us()
             self._answer(device, slave.receive(frame, now_us), now_us)
         if framer.skipped and framer.deadline_us is None:
@@ -60,10 +62,21 @@ class Bus:
         slave = device.meter
         # An acknowledgement goes first and the save follows (§3.1.4, note 1).
         if answer and (len(answer) == 1 or self._secure(device, now_us)):
-            self._send(answer, slave.framer.last_us + _BYTE_US)
+            self._send(answer, slave.framer.last_us + self._byte_us())
             slave.sent()
             self._log("sent", kind=slave.said[0], data=slave.said[1].hex())
+        self._set_baud(slave.baud())
         device.settle(self._uptime.now_us())
+
+    def _byte_us(self) -> int:
+        return -(-_BYTE_BITS * 1_000_000 // self._baud)
+
+    def _set_baud(self, baud: int) -> None:
+        if baud != self._baud:
+            self._uptime.sleep_until(self._idle_us)  # An ESP32's `write` does not wait for that.
+            self._uart.init(baud, **self._format)
+            self._baud = baud
+            self._log("baud", baud=baud)
 
     def _secure(self, device: "Keeper[WiredMeter]", now_us: int) -> bool:
         is_safe = device.secure(now_us, urgent=False)
@@ -75,9 +88,10 @@ class Bus:
         self._uptime.sleep_until(earliest_us)
         self._hardware.show_activity(True)
         self._note("tx", self._uptime.now_us(), answer)
+        self._idle_us = self._uptime.now_us() + self._byte_us() * (len(answer) + 1)
         self._uart.write(answer)
         self._hardware.show_activity(False)
 
     def _note(self, event: str, start_us: int, frame: bytes) -> None:
-        end_us = start_us + _BYTE_US * len(frame)
+        end_us = start_us + self._byte_us() * len(frame)
         self._log(event, start_us=start_us, end_us=end_us, mode="wired", frame=frame.hex())

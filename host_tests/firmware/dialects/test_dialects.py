@@ -45,6 +45,8 @@ def test_new_sim_and_decode_work_in_each(tmp_path, dialect):
     ("dialect", "more", "words"),
     [
         ("dsmr22", "[dsmr22]\nclock = true\naddress = 9", ["yes, mode 4", "Primary address  9"]),
+        ("dsmr22", "[dsmr22]\nbusy_ms = 3000\nbaud = 300", ["REQ_UD1", "valve closed"]),
+        ("dsmr22", "[dsmr22]\ndongle_s = 3600", ["yes, mode 4", "the same as", "valve closed"]),
         ("oms-d", '[oms]\nmode = "C"', ["Orders waiting   time, adjust, profile"]),
         ("oms-a", "[oms]\ninterval_s = 16\nmax_adjust_s = 5", ["error 15h", "12 months"]),
     ],
@@ -65,12 +67,37 @@ def test_a_scenario_can_wait_for_the_events_of_a_dialect(tmp_path):
     assert_refused(gmeter("sim", tmp_path / "s.toml"), "step 1", "for dialect esmr5")
 
 
+def test_the_master_uses_the_extras_and_decode_reads_them(meter_path, tmp_path):
+    steps = ['e_meter = "baud"', 'e_meter = "volume"', 'console = "status raise fraud"']
+    text = "hours = 2\n" + "".join(f'[[step]]\nat = "5m"\n{step}\n' for step in steps)
+    (scenario := tmp_path / "s.toml").write_text(text)
+    meter, trace = in_dialect(meter_path, "dsmr22", "[dsmr22]\nextras = true"), tmp_path / "t.jsonl"
+    done = gmeter("sim", scenario, "--meter", meter, "--trace", trace)
+    decoded = gmeter("decode", trace, "--meter", meter)
+
+    assert (done.returncode, decoded.returncode) == (0, 0), done.stdout + decoded.stdout
+    for words in ("fabrication number 23456789", "SND_NKE at 9600", " m3  [status", "alarm 40h"):
+        assert words in done.stdout
+    for words in ("Fabrication number", "switch to 9600", "Readout selection", "alarm state"):
+        assert words in decoded.stdout
+
+
 def test_link_carries_a_wire_too(meter_path):
     requests = [{"op": "send", "frame": "1040004016"}, {"op": "run", "max_ms": 500}]
     lines = "\n".join(map(json.dumps, requests))
     answer = json_lines(gmeter("link", in_dialect(meter_path, "dsmr22"), stdin=lines).stdout)[1]
 
     assert (answer["mode"], answer["frame"]) == ("wired", "e5")
+
+
+def test_link_sends_at_a_baud_rate(meter_path):
+    send, run = {"op": "send", "frame": "1040004016"}, {"op": "run", "max_ms": 500}
+    requests = [send, run, send | {"baud": 2400}, run, send | {"baud": 2401}]
+    meter = in_dialect(meter_path, "dsmr22", "[dsmr22]\nbaud = 9600")
+    replies = json_lines(gmeter("link", meter, stdin="\n".join(map(json.dumps, requests))).stdout)
+
+    assert (replies[1]["baud"], replies[3]["event"]) == (9600, "idle")
+    assert "baud must be one of 300" in replies[4]["error"]
 
 
 @pytest.mark.parametrize(

@@ -1,32 +1,29 @@
 """The wired meter. "§" and the examples are those of Elster's P2 v2.2 implementation."""
 
 import random
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 
 import pytest
 
 from gmeter_host import mbus
 from gmeter_host.files import boards
-from gmeter_host.sim import interpreter
 from helpers.examples import ELSTER_DEFAULT_KEY, KEY
 from helpers.lab import COUNT_SAVES, DAY, HOUR, OTHER_KEY
 from helpers.wired_lab import (
     ACK,
     APPLICATION_RESET,
     CLOSE,
+    EXAMPLE_TIME,
     OPEN,
     REQ_UD1,
     REQ_UD2,
     SELECT,
     SET_ADDRESS_2,
     SND_NKE,
-    Bus,
     example,
-    wired_meter,
 )
 
-EXAMPLE_TIME = datetime(2009, 5, 28, 8, 14, tzinfo=UTC)
 # Those of annex B in the clear, by number
 CLEAR = {
     7: "68171768 53015a 01000000 066d000e083c1500 2f2f2f2f2f2f2f2f 0116",
@@ -35,22 +32,6 @@ CLEAR = {
     10: "68171768 53015a 01000000 066d000e083c1500 01fd1f01 2f2f2f2f 6316",
     11: "68171768 53015a 01000000 2f2f01fd1f01 2f2f2f2f2f2f2f2f2f2f 0116",
 }
-
-
-@pytest.fixture
-def bus(boot):
-    def bus(meter=None, *, world=None, **settings):
-        return Bus(boot(wired_meter(meter, **settings), start=EXAMPLE_TIME, **world or {}))
-
-    return bus
-
-
-@pytest.fixture(params=["cpython", "source", "compiled"])
-def anywhere(request):
-    """Without cryptolib, from source, and as a board gets it."""
-    if request.param == "compiled":
-        return {"firmware": str(request.getfixturevalue("compiled_dialects")["dsmr22"])}
-    return {"python": interpreter.CPYTHON} if request.param == "cpython" else {}
 
 
 def test_examples_2_to_5_12_and_13_are_accepted(bus, anywhere):

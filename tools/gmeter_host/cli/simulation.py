@@ -256,17 +256,25 @@ def link(
 
 @click.command()
 @click.argument("file", type=PATH)
+@click.option(
+    "--tcp", metavar="[HOST:]PORT", help="Listen there instead. HOST is 127.0.0.1 by default."
+)
 @_state
 @trace_option
 @pcap_option
 @_log
 def wire(
-    file: Path, state: Path | None, trace_path: Path | None, pcap_path: Path | None, logs: bool
+    file: Path,
+    tcp: str | None,
+    state: Path | None,
+    trace_path: Path | None,
+    pcap_path: Path | None,
+    logs: bool,
 ) -> None:
-    """Serve a wired meter on a pseudo-terminal.
+    """Serve a wired meter on a pseudo-terminal or a TCP port.
 
-    It prints the path to open as a serial port, and runs in real time until Ctrl-C. Lines on
-    standard input go to the console.
+    It prints the path to open as a serial port, or the address to connect to, and runs in real
+    time until Ctrl-C. Lines on standard input go to the console.
     """
     meter = meterfile.load(file)
     if not dialects.is_wired(meter.dialect):
@@ -274,8 +282,8 @@ def wire(
         raise InputError(f"{file}: a meter on a wire needs the dialect {names}")
     if not hasattr(os, "openpty"):
         raise InputError("this system has no pseudo-terminals: use `gmeter link`, or a board")
-    from gmeter_host.sim import wire as pty  # Only where there is `termios`
+    from gmeter_host.sim import wire as real_time  # Only where there is `termios`
 
     outputs.check(trace=trace_path, pcap=pcap_path)
     _warn_of_cpython()
-    pty.serve(meter, trace.Files(trace_path, pcap_path), state, _printer(logs))
+    real_time.serve(meter, trace.Files(trace_path, pcap_path), state, tcp, _printer(logs))

@@ -7,7 +7,7 @@ from gmeter_host import mbus
 from gmeter_host.mbus.address import ADDRESS_LEN
 from gmeter_host.mbus.records import FILLER, GLOBAL_READOUT, SELECTION, Record, split
 
-from . import dsmr, dsmr4, esmr, keychange, profile, services, sitp, values, vendors, vib
+from . import dsmr, dsmr4, esmr, keychange, profile, readout, services, sitp, values, vendors, vib
 from .keyguard import without_keys
 from .keys import Keys
 from .link import Slaves
@@ -54,6 +54,8 @@ def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decode
         _records(data[ADDRESS_LEN:], body, keys, decoded)
     elif body.content is Content.SECURITY and sitp.is_known(data):
         sitp.explain(data, decoded, lambda inner: _records(inner, body, keys, decoded))
+    elif body.content is Content.ALARM and len(data) == 1:  # More is a maker's own format.
+        services.alarm(data, decoded)
     elif body.content in _SERVICES:
         _SERVICES[body.content](data, decoded)
     elif body.content is Content.NOTHING and data:
@@ -70,7 +72,8 @@ def explain(data: bytes, body: Body, keys: Keys, slaves: Slaves, decoded: Decode
 def _records(data: bytes, body: Body, keys: Keys, decoded: Decoded) -> list[Record]:
     # All are split before any is shown: data that does not split may not be records at all.
     try:
-        records = list(split(data))
+        selection = readout.split(data) if body.link.to_meter else []
+        records = selection or list(split(data))
     except mbus.MBusError as error:
         if body.is_esmr:
             raise
@@ -94,6 +97,8 @@ def _read(record: Record, others: Sequence[Record], body: Body, keys: Keys) -> R
         meaning = f"{size} in {vendors.ADVICE}" if record.data.strip(FILLER) else size
         parts = (part("data", shown, meaning),)
         return Reading("Manufacturer's data", shown.hex().upper(), parts=parts)
+    if body.link.to_meter and (selected := readout.explain(record)):
+        return selected
     if record.dib == GLOBAL_READOUT:
         return Reading("Readout selection", "everything")
     quantity, profile_vife = vib.interpret(record.vib, body.link.to_meter)

@@ -19,6 +19,7 @@ class Content(Enum):
     TIME_SET = auto()
     TIME_ADJUSTMENT = auto()
     ERROR = auto()
+    ALARM = auto()
     RESET = auto()
     SELECTION = auto()
     MANUFACTURER = auto()
@@ -36,7 +37,7 @@ _CI_GROUPS = {  # A group's members differ only in their header and direction.
     "6C": ("time set", Content.TIME_SET),
     "6D": ("time adjustment", Content.TIME_ADJUSTMENT),
     "6E 6F 70": ("application error", Content.ERROR),
-    "71 74 75": ("alarm", Content.OTHER),
+    "71 74 75": ("alarm", Content.ALARM),
     "72 78 7A": ("meter data", Content.RECORDS),
     "73 79 7B": ("compact frame", Content.COMPACT),
     "7C 7D": ("DLMS response", Content.OTHER),

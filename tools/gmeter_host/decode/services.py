@@ -75,6 +75,12 @@ def application_error(data: bytes, decoded: Decoded) -> None:
     decoded.readings.append(Reading("Application error", code, details={"meaning": meaning}))
 
 
+def alarm(data: bytes, decoded: Decoded) -> None:
+    """Annex D."""
+    decoded.add(_LAYER, "alarm state", data, "bits whose meaning is the manufacturer's")
+    decoded.readings.append(Reading("Alarm state", data[0]))
+
+
 def application_reset(data: bytes, decoded: Decoded) -> None:
     """With a subcode it selects an application (4.2.2)."""
     data = _after_check_bytes(data, decoded)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from gmeter_host.mbus import AAD_READINGS, update
+from gmeter_host.mbus import AAD_READINGS, update, wired
 
 ESMR = "esmr5"
 DSMR_22 = "dsmr22"
@@ -12,6 +12,10 @@ OMS_MODES |= {"oms-wired": 0, "oms-a-wired": 5, "oms-b-wired": 7}
 NAMES = (ESMR, *OMS_MODES, DSMR_4, "dsmr4-wired", DSMR_22)
 
 _ON_A_WIRE: dict[str, Collection[str] | range | type] = {"address": range(251)}
+_EXTRAS: dict[str, Collection[str] | range | type] = {
+    "baud": tuple(map(str, wired.BAUDS)),
+    "extras": bool,
+}
 # By table of the meter file. A setting is one of some words, in a range, a flag or a byte.
 # oms.py reads those that are texts.
 SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
@@ -46,10 +50,13 @@ SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
     },
     "dsmr22": {
         "access": range(256),
+        "busy_ms": range(60_001),
         "clock": bool,
         "converted": bool,
+        "dongle_s": range(0, 86_401, 2),
         "valve": bool,
         **_ON_A_WIRE,
+        **_EXTRAS,
     },
     "dsmr4": {
         "access": range(256),

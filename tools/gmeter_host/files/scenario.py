@@ -24,13 +24,13 @@ _WAIT_OPTIONS = ("within", "repeat", "every")
 _STATES = ("idle", "ready")
 _MESSAGES = (
     *("five-minute", "hourly", "daily", "push", "installation", "response", "ack", "raw"),
-    *("reading", "access", "access-demand"),
+    *("reading", "access", "access-demand", "alarm"),
 )
 _COMMANDS = (
     *("installation confirmation", "link reset", "data request"),
     *("time set", "key change", "control"),
     *("alarm request", "time adjust", "application select", "application reset"),
-    *("acknowledgement", "selection", "primary address"),
+    *("acknowledgement", "selection", "primary address", "baud rate", "readout selection"),
 )
 # The events that a step can wait for. Each field has its type, or the values it can take.
 _EVENTS: dict[str, dict[str, type | tuple[str, ...]]] = {
@@ -52,6 +52,8 @@ _EVENTS: dict[str, dict[str, type | tuple[str, ...]]] = {
     "refused": {"error": int, "reason": str},
     "breaker": {"connected": bool},
     "valve": {"open": bool, "released": bool},
+    "baud": {"baud": int},
+    "dongle": {"received": bool},
 }
 _UNITS_S = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
 

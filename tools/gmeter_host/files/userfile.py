@@ -141,6 +141,7 @@ class Table:
 
     def choice(self, name: str, choices: Collection[str], default: str | None = None) -> str:
         value = self.get(name, default)
+        value = str(value) if type(value) is int else value  # Such as a baud rate
         by_lower_case = {choice.lower(): choice for choice in choices}
         if not isinstance(value, str) or value.strip().lower() not in by_lower_case:
             self.fail(name, "one of " + ", ".join(choices))

@@ -11,6 +11,8 @@ STOP = 0x16
 SELECTED = 0xFD  # The A-field that stands for the slave selected by its secondary address.
 ALIASES = (SELECTED, 0xFE)  # A-fields that a slave answers besides its own.
 FROM_MASTER = 0x40  # In the C-field.
+BAUDS = (300, 600, 1200, 2400, 4800, 9600, 19_200, 38_400)
+CI_300_BAUD = 0xB8  # It switches to that rate, and the next seven to the others.
 
 SHORT_LEN = 5
 LONG_OVERHEAD = 6

@@ -1,4 +1,7 @@
-"""A master on the wire. It reads the meter every hour, and carries out orders at once."""
+"""A master on the wire. It reads the meter every hour, and carries out orders at once.
+
+Clause numbers are those of EN 13757-3.
+"""
 
 from abc import abstractmethod
 from collections import deque
@@ -9,21 +12,25 @@ from gmeter_host import mbus
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Step
 from gmeter_host.mbus.headers import PRIMARY_ADDRESS
-from gmeter_host.mbus.wired import SELECTED
-from gmeter_host.sim.simulator import Simulator
+from gmeter_host.mbus.wired import BAUDS, CI_300_BAUD, SELECTED
+from gmeter_host.sim.simulator import Frame, Simulator
 
 from .partner import Happening, Turn, VirtualPartner
 
 PAUSE_US = 1_000_000  # Before each frame. In mode 4, two commands cannot have the same second.
 _HOUR_US = 3_600_000_000
-_ANSWER_US = (4_583, 187_500)  # When one may begin: 11 bits, to 330 bits and 50 ms
-_LONGEST_FRAME_US = 1_400_000
+_LONGEST_FRAME_LEN = 261
+_REQ_UD1 = 0x5A
+_CI_RESET = 0x50
+_CI_ALARM = 0x71
+_FABRICATION_NUMBER = bytes.fromhex("0C 78")
+_ANY_VOLUME = bytes.fromhex("7F 13")  # In whichever storage (E.6.2)
 _OWN_ADDRESS = 1
 
 Steps = Generator[Happening, None, None]
 
 
-class _NoAnswerError(Exception):
+class NoAnswerError(Exception):
     pass
 
 
@@ -38,6 +45,9 @@ class Master(VirtualPartner):
         super().__init__(simulator, meter, start, seed)
         self._queue: deque[str] = deque()
         self._next_poll_us = _HOUR_US - (60 * start.minute + start.second) * 1_000_000
+        self._poll_us = _HOUR_US
+        self._has_extras = meter.p2.get("extras") == "true"
+        self._alarm_fcb = mbus.FCB
         self._address: int | None = None  # Until the meter is found
         self._next_fcbs: dict[int, int] = {}  # By address (EN 13757-3, E.7.2)
         self._read = 0
@@ -71,13 +81,17 @@ class Master(VirtualPartner):
                 return True
             if self.simulator.now_us >= end_us:
                 return False
-            self._next_poll_us += _HOUR_US
+            self._next_poll_us += self._poll_us
             if self._address is None:
                 return True
-            self._queue.append("request")
+            self._queue += ["alarms"] * self._has_extras + ["request"]
         try:
-            yield from self._carry_out(self._queue.popleft())
-        except (_NoAnswerError, mbus.MBusError) as error:
+            action = self._queue.popleft()
+            own = {"alarms": self._alarms, "baud": self._switch_baud, "volume": self._volume}
+            if action in own and self._address is None:
+                yield from self._carry_out("select")
+            yield from own[action]() if action in own else self._carry_out(action)
+        except (NoAnswerError, mbus.MBusError) as error:
             self.rejected += 1
             yield Turn(self.simulator.now_us, f"gives up: {error}", is_error=True)
         return True
@@ -86,7 +100,12 @@ class Master(VirtualPartner):
         """Select the meter by its medium, read it, and give it an address if it has none."""
         self._address, medium = SELECTED, self._meter.meter["medium"]
         pattern = bytes([mbus.CI_SELECT_SLAVE, *b"\xff" * 7, self._meter.address.device_type])
-        yield from self._command(f"SND_UD: select any {medium} meter", pattern)
+        text = f"SND_UD: select any {medium} meter"
+        if self._has_extras:  # 11.4
+            number = self._meter.meter["equipment_id"][7:15]
+            pattern += _FABRICATION_NUMBER + bytes.fromhex(number)[::-1]
+            text += f" with fabrication number {number}"
+        yield from self._ask(text, mbus.SND_UD, SELECTED, pattern)
         self._next_fcbs.pop(SELECTED, None)
         yield from self._request()
         if self._address == 0 and may_address:
@@ -95,11 +114,42 @@ class Master(VirtualPartner):
 
     def _give_address(self) -> Steps:
         record = bytes([mbus.CI_COMMAND_NO_HEADER]) + PRIMARY_ADDRESS + bytes([_OWN_ADDRESS])
-        yield from self._command(f"SND_UD: take address {_OWN_ADDRESS}", record)
+        text = f"SND_UD: take address {_OWN_ADDRESS}"
+        yield from self._ask(text, mbus.SND_UD, self._address or 0, record)
         self._address = _OWN_ADDRESS
+        yield from self._let_finish()
+
+    def _alarms(self) -> Steps:
+        """Ask until there is none left (D.1)."""
+        while not (yield from self._ask("REQ_UD1", _REQ_UD1, self._address or 0)):
+            pass
+
+    def _switch_baud(self) -> Steps:
+        """A meter that cannot switch acknowledges all the same, and stays where it was (11.2)."""
+        address, old = self._address or 0, self.simulator.baud
+        new = 9600 if old == 2400 else 2400
+        ci = bytes([CI_300_BAUD + BAUDS.index(new)])
+        yield from self._ask(f"SND_UD: switch to {new} baud", mbus.SND_UD, address, ci)
+        self.simulator.baud = new
+        try:
+            yield from self._ask(f"SND_NKE at {new} baud", mbus.SND_NKE, address)
+        except NoAnswerError:
+            self.simulator.baud = old
+            raise
+
+    def _volume(self) -> Steps:
+        selection = bytes([mbus.CI_COMMAND_NO_HEADER]) + _ANY_VOLUME
+        yield from self._command("SND_UD: send only the volume", selection)
+        yield from self._request()
+        yield from self._command("SND_UD: application reset", bytes([_CI_RESET]))
 
     def _command(self, text: str, payload: bytes) -> Steps:
         yield from self._ask(text, mbus.SND_UD, self._address or 0, payload)
+        yield from self._let_finish()
+
+    def _let_finish(self) -> Steps:
+        """Wait for a meter that takes its time over a command."""
+        yield from ()
 
     def _request(self) -> Steps:
         while not (yield from self._ask("REQ_UD2", mbus.REQ_UD2, self._address or 0)):
@@ -108,26 +158,51 @@ class Master(VirtualPartner):
     def _ask(
         self, text: str, c: int, address: int, payload: bytes = b""
     ) -> Generator[Happening, None, bool]:
-        """Send one frame. Return whether its answer is whole."""
-        fcb = (
-            self._next_fcbs.get(address, mbus.FCB)
-            if self.counts_frames and c != mbus.SND_NKE
-            else 0
-        )
-        yield from self.simulator.take_events()
-        burst = self.simulator.send(bytes(mbus.WiredFrame(c | fcb, address, payload)), PAUSE_US, 0)
-        frame = self.simulator.run(burst.end_us + _LONGEST_FRAME_US - self.simulator.now_us)
-        yield Turn(burst.start_us, text, reply=burst)
-        yield from self.simulator.take_events()
-        if frame is None or not _ANSWER_US[0] <= frame.start_us - burst.end_us <= _ANSWER_US[1]:
-            raise _NoAnswerError("no answer in time")
-        answer = mbus.parse_wired(frame.data)
-        if (answer and answer.c) != (mbus.RSP_UD if c == mbus.REQ_UD2 else None):
-            raise _NoAnswerError("the answer is of the wrong kind")
-        self._next_fcbs[address] = fcb ^ mbus.FCB
-        said = self._take(answer) if answer else ""
-        if answer and said is not None:
-            self._address = answer.address
+        """Send one frame. Return False if its answer is a fragment or an alarm: more may follow."""
+        counts = self.counts_frames and c != mbus.SND_NKE
+        fcb = self._next_fcbs.get(address, mbus.FCB) if counts else 0
+        if c == _REQ_UD1:
+            fcb = self._alarm_fcb
+        frame = yield from self._exchange(text, mbus.WiredFrame(c | fcb, address, payload))
+        if frame is None:
+            raise NoAnswerError("no answer in time")
+        answer, said, is_last = mbus.parse_wired(frame.data), "E5h", True
+        if c == _REQ_UD1:
+            self._alarm_fcb ^= mbus.FCB
+        else:
+            self._next_fcbs[address] = fcb ^ mbus.FCB
+        match answer:
+            case None if c != mbus.REQ_UD2:
+                pass
+            case mbus.WiredFrame(mbus.RSP_UD) if c == mbus.REQ_UD2:
+                words = self._take(answer)
+                said, is_last = (
+                    f"RSP_UD: {'a fragment' if words is None else words}",
+                    words is not None,
+                )
+                if is_last:
+                    self._address = answer.address
+            case mbus.WiredFrame(mbus.RSP_UD) if c == _REQ_UD1 and answer.payload[0] == _CI_ALARM:
+                said, is_last = f"RSP_UD: alarm {answer.payload[1:].hex().upper()}h", False
+            case _:
+                raise NoAnswerError("the answer is of the wrong kind")
         self._read += 1
-        yield Turn(frame.start_us, f"RSP_UD: {said or 'a fragment'}" if answer else "E5h", frame)
-        return said is not None
+        yield Turn(frame.start_us, said, frame)
+        return is_last
+
+    def _exchange(
+        self, text: str, request: mbus.WiredFrame
+    ) -> Generator[Happening, None, Frame | None]:
+        """Return the answer, if it begins after 11 bits, and within 330 bits and 50 ms."""
+        simulator = self.simulator
+        bit_us = 1_000_000 / simulator.baud
+        latest_us = 330 * bit_us + 50_000
+        yield from simulator.take_events()
+        burst = simulator.send(bytes(request), PAUSE_US, 0)
+        end_us = burst.end_us + round(latest_us + 11 * bit_us * _LONGEST_FRAME_LEN)
+        frame = simulator.run(end_us - simulator.now_us)
+        yield Turn(burst.start_us, text, reply=burst)
+        yield from simulator.take_events()
+        return (
+            frame if frame and 11 * bit_us <= frame.start_us - burst.end_us <= latest_us else None
+        )

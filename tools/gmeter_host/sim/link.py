@@ -9,6 +9,7 @@ from typing import IO, Any
 
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
+from gmeter_host.mbus.wired import BAUDS
 
 from .setup import Setup, recorded
 from .simulator import Simulator
@@ -18,7 +19,7 @@ _MAX_FRAME_LEN = 512
 _YEAR_MS = 366 * 86_400_000
 _FIELDS = {
     "run": ("max_ms",),
-    "send": ("frame", "delay_us", "rssi_dbm"),
+    "send": ("frame", "delay_us", "rssi_dbm", "baud"),
     "console": ("line",),
     "busy": ("for_ms", "rssi_dbm"),
     "power_cut": (),
@@ -102,6 +103,13 @@ def _level_dbm(request: dict[str, Any], default: int) -> int:
     return math.floor(_number(request, "rssi_dbm", -200, 30, default))
 
 
+def _baud(request: dict[str, Any], default: int) -> int:
+    baud = request.get("baud", default)
+    if baud not in BAUDS:
+        raise _BadRequest(f"baud must be one of {', '.join(map(str, BAUDS))}")
+    return int(baud)
+
+
 def _frame(request: dict[str, Any]) -> bytes:
     text = request.get("frame")
     digits = re.sub(r"[\s:]", "", text) if isinstance(text, str) else ""
@@ -122,7 +130,9 @@ def _handle(simulator: Simulator, request: dict[str, Any]) -> dict[str, Any]:
             return {"ok": reply["ok"], **reply}
         case "send":
             delay_us = round(_number(request, "delay_us", 0, 1000 * _YEAR_MS, 2_500))
-            simulator.send(_frame(request), delay_us, _level_dbm(request, -70))
+            frame_bytes, level_dbm = _frame(request), _level_dbm(request, -70)
+            simulator.baud = _baud(request, simulator.baud)
+            simulator.send(frame_bytes, delay_us, level_dbm)
         case "busy":
             simulator.busy(_duration_us(request, "for_ms"), _level_dbm(request, -60))
         case "power_cut":

@@ -83,7 +83,9 @@ def _whose(meter: int | None) -> Event:
 
 def _frame_event(name: str, burst: Burst, mode: str, frame: bytes) -> Event:
     times = {"start_us": burst.start_us, "end_us": burst.end_us}
-    return {"event": name, **times, "mode": mode, "frame": frame.hex()}
+    is_switched = mode == "wired" and burst.chip_rate not in (uart.BAUD, uart.ANY_BAUD)
+    speed = {"baud": burst.chip_rate} if is_switched else {}
+    return {"event": name, **times, "mode": mode, "frame": frame.hex(), **speed}
 
 
 def _modulate(frame: bytes, start_us: int, rssi_dbm: int) -> Burst:
@@ -125,7 +127,7 @@ class Simulator:
         self._unheard: dict[int, Event] = {}
         self._flash = options["flash"]
         self._is_wired = options["is_wired"]
-        self._byte_us = options.get("byte_us", uart.BYTE_US)
+        self.baud: int = options["baud"]  # The master's, on a wire
         self._start_s = start_s
         self._is_ahead = False
         self._sender: int | None = None  # The meter of the last frame, and so of any window
@@ -168,7 +170,7 @@ class Simulator:
         """Put a frame on the air or the wire towards the meter, as its partner would."""
         start_us = self.now_us + delay_us
         if self._is_wired:
-            burst, mode = uart.on_wire(start_us, frame, self._byte_us), "wired"
+            burst, mode = uart.on_wire(start_us, frame, self.baud), "wired"
         else:
             burst, mode = _modulate(frame, start_us, rssi_dbm), "T"
         level = {} if self._is_wired else {"rssi_dbm": rssi_dbm}
@@ -303,6 +305,7 @@ def simulate(
             "seed": seed,
             "radio": radio,
             "is_wired": is_wired(meter.dialect),
+            "baud": int(meter.p2.get("baud", uart.BAUD)),
             "is_temporary": state is None,
             "rtc_s": flashdir.install(flash, meters, start_s),
         }

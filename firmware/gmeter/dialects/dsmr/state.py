@@ -6,22 +6,27 @@ from ... import Json
 from ...core.config import Config
 from ...core.settings import Table
 from ..generic.dutch import NO_KEY, STATUS_NAMES
-from ..generic.settings import ACCESS, NO_OR_YES, ON_A_WIRE, YES_OR_NO
+from ..generic.settings import ACCESS, EXTRAS, NO_OR_YES, ON_A_WIRE, YES_OR_NO, number
 from ..generic.state import BasicState
 
 # Table 17
+BUSY = const(0)
 APPLICATION_ERROR = const(1)
+TEMPORARY_ERROR = const(4)
 FRAUD = const(6)
 VALVE_ALARM = const(7)
+_SETTINGS: "Table" = {
+    "access": ACCESS,
+    "busy_ms": ("0", number, 0, 60_000),
+    "clock": NO_OR_YES,
+    "converted": YES_OR_NO,
+    "dongle_s": ("0", number, 0, 86_400, 2),
+    "valve": YES_OR_NO,
+}
 
 
 class SlaveState(BasicState):
-    setting_table: "Table" = ON_A_WIRE | {
-        "access": ACCESS,
-        "clock": NO_OR_YES,
-        "converted": YES_OR_NO,
-        "valve": YES_OR_NO,
-    }
+    setting_table = _SETTINGS | ON_A_WIRE | EXTRAS
     status_names = STATUS_NAMES
 
     def __init__(self, config: "Config", now_us: int, utc_s: int) -> None:
@@ -32,7 +37,12 @@ class SlaveState(BasicState):
         self.saw_replay = False
 
     def has(self, feature: str) -> bool:
-        return self.settings[feature] == "true"
+        """A dongle brings a clock (§4.1.1)."""
+        return self.settings[feature] == "true" or (feature == "clock" and self.has_dongle)
+
+    @property
+    def has_dongle(self) -> bool:
+        return self.settings["dongle_s"] != "0"
 
     @property
     def security_mode(self) -> int:

@@ -9,6 +9,7 @@ class Controls:
     def __init__(self, state: "BasicState", log: "Log") -> None:
         self.state = state
         self.log = log
+        self.raised = 0  # The status bits that have been set, until an alarm reports them
 
     def set_clock(self, utc_us: int, now_us: int) -> int:
         step_s = self.state.set_clock(utc_us, now_us)
@@ -22,4 +23,5 @@ class Controls:
         status = self.state.status
         self.state.changed |= not status.word >> bit & 1  # Repeated errors wear no flash.
         status.word |= 1 << bit
+        self.raised |= 1 << bit
         self.log("status", bit=status.names(1 << bit)[0])

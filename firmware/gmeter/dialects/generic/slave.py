@@ -22,6 +22,7 @@ _SELECTED = const(253)
 _ANY_SLAVE = const(254)
 _BROADCAST = const(255)  # Nobody answers.
 _FROM_MASTER = const(0x40)
+_BAUD = const(2400)
 _SELECT = b"\x52"
 _SHORT_FRAMES = {
     telegram.SND_NKE: "link reset",
@@ -30,14 +31,9 @@ _SHORT_FRAMES = {
 }
 
 
-def _matches(pattern: bytes, short_id: bytes) -> bool:
-    """A digit Fh of the number, or a byte FFh after it, stands for any. So does nothing at all."""
-    digits = zip(pattern[:4].hex(), short_id[:4].hex())
-    return (
-        len(pattern) in (0, len(short_id))
-        and all(wanted in ("f", own) for wanted, own in digits)
-        and all(wanted in (0xFF, own) for wanted, own in zip(pattern[4:], short_id[4:]))
-    )
+def fits(pattern: bytes, bcd: bytes) -> bool:
+    """A digit Fh stands for any."""
+    return all(wanted in ("f", own) for wanted, own in zip(pattern.hex(), bcd.hex()))
 
 
 class WiredSlave(BasicMeter):
@@ -72,6 +68,26 @@ class WiredSlave(BasicMeter):
         self.log("dropped", reason=f"a slave takes no C {c_field:02X}h in such a frame")
         return None
 
+    def baud(self) -> int:
+        return _BAUD
+
+    def matches(self, pattern: bytes) -> bool:
+        """A byte FFh after the number stands for any. So does nothing at all."""
+        short_id = self.state.config.short_id
+        return (
+            len(pattern) in (0, len(short_id))
+            and fits(pattern[:4], short_id)
+            and all(wanted in (0xFF, own) for wanted, own in zip(pattern[4:], short_id[4:]))
+        )
+
+    def manages(self, message: bytes, now_us: int) -> bool:
+        """Return whether a SND_UD was for the link layer itself."""
+        return False
+
+    def alarm(self, asked: tuple[bool, int]) -> bytes:
+        """Return the answer to a REQ_UD1 from its CI-field on, or nothing for E5h."""
+        return b""
+
     @property
     def address(self) -> int:
         return int(self.state.settings["address"])
@@ -86,6 +102,7 @@ class WiredSlave(BasicMeter):
     def show(self, now_us: int) -> dict[str, object]:
         return {
             "address": self.address,
+            "baud": self.baud(),
             "selected": self._is_selected,
             "display": self.display(now_us),
         }
@@ -112,17 +129,23 @@ class WiredSlave(BasicMeter):
         if not c_field & _FROM_MASTER or not (is_ours or address == _BROADCAST):
             return None
         if c_field == telegram.SND_UD and message:
-            self._take(message, now_us)
+            self._fragments = []
+            if not self.manages(message, now_us):
+                self.accept(message, now_us)
         elif message or c_field not in _SHORT_FRAMES:
             return self.unusual(c_field, message)
         else:
             self.log("command", kind=_SHORT_FRAMES[c_field], data="", repeated=False)
             if c_field == telegram.SND_NKE:
                 self._is_selected &= address != _SELECTED
-                self._fragments = []
+                self.forget_fcb()
                 self.reset_link()
-            elif c_field == telegram.REQ_UD2 and is_ours:
-                return self._answer((address == _SELECTED, body[0] & telegram.FCB), now_us)
+            elif is_ours:
+                asked = (address == _SELECTED, body[0] & telegram.FCB)
+                if c_field == telegram.REQ_UD2:
+                    return self._answer(asked, now_us)
+                if alarm := self.alarm(asked):
+                    return self._say("alarm", alarm, alarm[1:])
         return ACKNOWLEDGEMENT if is_ours else None
 
     def sent(self) -> None:
@@ -133,19 +156,24 @@ class WiredSlave(BasicMeter):
         self.renewing(now_us)
         return None
 
-    def _select(self, pattern: bytes) -> bytes | None:
-        self._is_selected = _matches(pattern, self.state.config.short_id)
-        self._fragments = []
-        self.log("command", kind="selection", data=pattern.hex(), repeated=False)
-        return ACKNOWLEDGEMENT if self._is_selected else None
-
-    def _take(self, message: bytes, now_us: int) -> None:
-        """The link layer acknowledges it, whatever becomes of it."""
-        self._fragments = []
+    def accept(self, message: bytes, now_us: int) -> None:
+        """The link layer acknowledges a SND_UD, whatever becomes of it."""
         try:
-            self.command(message, now_us)
+            self.take(message, now_us)
         except FrameError as error:
             self.log("dropped", reason=str(error))
+
+    def take(self, message: bytes, now_us: int) -> None:
+        self.command(message, now_us)
+
+    def forget_fcb(self) -> None:
+        self._fragments = []
+
+    def _select(self, pattern: bytes) -> bytes | None:
+        self._is_selected = self.matches(pattern)
+        self.forget_fcb()
+        self.log("command", kind="selection", data=pattern.hex(), repeated=False)
+        return ACKNOWLEDGEMENT if self._is_selected else None
 
     def _answer(self, asked: tuple[bool, int], now_us: int) -> bytes:
         """The FCB counts only in a response of several frames (E.7): many masters never toggle."""
@@ -159,5 +187,8 @@ class WiredSlave(BasicMeter):
         self._asked = asked
         if not fragments:
             return ACKNOWLEDGEMENT
-        self.said = ("response", data)
-        return long_frame(bytes((telegram.RSP_UD, self.address)) + fragments[0])
+        return self._say("response", fragments[0], data)
+
+    def _say(self, kind: str, message: bytes, data: bytes) -> bytes:
+        self.said = (kind, data)
+        return long_frame(bytes((telegram.RSP_UD, self.address)) + message)

@@ -6,7 +6,7 @@
 from .dates import to_seconds
 from .modules import Module, Time
 from .timekeeper import Reset, Timekeeper
-from .uart import BAUD, BYTE_US, Uart
+from .uart import ANY_BAUD, Uart
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Circuit:
         self.chip = chip
         self.wiring = options.get("wiring", WIRING)
         self.spi_call_us = options.get("spi_call_us", _SPI_CALL_US)
-        self._byte_us = options.get("byte_us", BYTE_US)
+        self._has_speed = options.get("baud") != ANY_BAUD
         self.pins: dict[int | str, Pin] = {}
         self._watchdog_us = 0
         wired = self._wired_to(*chip.inputs) if chip else {}
@@ -141,13 +141,13 @@ class Circuit:
             chip.check_bus(baudrate, polarity, phase)
         return Spi(self, baudrate, chip)
 
-    def _open_uart(
-        self, bus: int, baudrate: int, *, bits: int, parity: int, stop: int, rxbuf: int, **pins: int
-    ) -> Uart:
+    def _open_uart(self, bus: int, baudrate: int, **options: int) -> Uart:
         wanted = self._wired_to("tx", "rx")
+        pins = {name: options[name] for name in ("tx", "rx") if name in options}
         is_wired = pins == wanted and bool(wanted or bus == self.wiring.get("uart"))
-        is_set = (baudrate, bits, parity, stop) == (BAUD, 8, 0, 1)
-        return Uart(self.keeper, self._byte_us, is_wired and is_set)
+        uart = Uart(self.keeper, is_wired, self._has_speed)
+        uart.init(baudrate, **options)
+        return uart
 
     def _start_watchdog(self, *, timeout: int) -> Module:
         self._watchdog_us = 1000 * timeout

@@ -8,30 +8,44 @@ from .timekeeper import Timekeeper
 
 WIRE_HZ = 0
 BAUD = 2400
-BYTE_US = 4_584  # With start bit, parity and stop bit
+ANY_BAUD = 0  # A pseudo-terminal or a socket has no speed: its bytes take no time, and always fit.
 
 
-def on_wire(start_us: int, data: bytes, byte_us: int) -> Burst:
-    return Burst(start_us, start_us + byte_us * len(data), WIRE_HZ, 0, data, 8 * len(data), BAUD)
+def byte_us(baud: int) -> int:
+    """With start bit, parity and stop bit."""
+    return baud and -(-11_000_000 // baud)
+
+
+def on_wire(start_us: int, data: bytes, baud: int) -> Burst:
+    end_us = start_us + byte_us(baud) * len(data)
+    return Burst(start_us, end_us, WIRE_HZ, 0, data, 8 * len(data), baud)
 
 
 class Uart:
-    def __init__(self, keeper: Timekeeper, byte_us: int, is_connected: bool) -> None:
-        """One that is on other pins, or not set to 2400 8E1, is not connected."""
+    def __init__(self, keeper: Timekeeper, is_wired: bool, has_speed: bool) -> None:
+        """One that is on other pins is not wired."""
         self._keeper = keeper
-        self._byte_us = byte_us
-        self._is_connected = is_connected
+        self._is_wired, self._has_speed = is_wired, has_speed
+
+    def init(
+        self, baudrate: int, *, bits: int, parity: int, stop: int, rxbuf: int, **pins: int
+    ) -> None:
+        """It hears nothing at another speed, and nothing at all unless it is set to 8E1."""
+        self._baud = baudrate if self._has_speed else ANY_BAUD
+        self._is_connected = self._is_wired and (bits, parity, stop) == (8, 0, 1)
         self._arriving: list[tuple[int, int]] = []  # When each byte is whole, and its value
-        self._known = list(keeper.air.incoming)  # What began before it was opened is lost.
+        # What has begun by now is lost.
+        self._known = [b for b in self._keeper.air.incoming if b.start_us < self._keeper.now_us]
 
     def _listen(self) -> None:
         air = self._keeper.air
         for burst in air.incoming:
-            if burst.carrier_hz == WIRE_HZ and self._is_connected and burst not in self._known:
+            is_audible = (burst.carrier_hz, burst.chip_rate) == (WIRE_HZ, self._baud)
+            if is_audible and self._is_connected and burst not in self._known:
                 air.heard.append(burst)
                 start_us = max(burst.start_us, self._arriving[-1][0] if self._arriving else 0)
                 self._arriving += [
-                    (start_us + (count + 1) * self._byte_us, byte)
+                    (start_us + (count + 1) * byte_us(self._baud), byte)
                     for count, byte in enumerate(burst.chips)
                 ]
         self._known = list(air.incoming)
@@ -56,7 +70,7 @@ class Uart:
     def write(self, data: bytes) -> None:
         """It returns when the last byte is out, as on an STM32."""
         keeper = self._keeper
-        burst = on_wire(keeper.now_us, bytes(data), self._byte_us)
+        burst = on_wire(keeper.now_us, bytes(data), self._baud)
         keeper.spend(burst.end_us - burst.start_us)
         if self._is_connected:
             keeper.air.radiated.append(burst)

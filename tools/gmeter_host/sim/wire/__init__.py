@@ -1,15 +1,13 @@
-"""A wired meter behind a pseudo-terminal, with its virtual time kept level with the PC's."""
+"""A wired meter on a pseudo-terminal or a TCP port, with its time kept level with the PC's."""
 
 import json
 import os
 import select
 import signal
-import termios
 import threading
 import time
-import tty
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -17,55 +15,52 @@ from gmeter_host.files import trace
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
 
-from .setup import Setup, recorded
-from .simulator import Simulator
+from ..setup import Setup, recorded
+from ..simulator import Simulator
+from ..world.uart import ANY_BAUD
+from . import gateway, terminal
 
 _TICK_S = 0.02
 _TURNAROUND_S = 0.005  # The meter's pause before an answer
-_MAX_FRAME_LEN = 512
 _MAX_LINE_LEN = 2048  # Enough for the console to see that it is too long
 _CONSOLE = 0
 
 
 def serve(
-    meter: MeterFile, files: trace.Files, state: Path | None, show: Callable[[Event], None]
+    meter: MeterFile,
+    files: trace.Files,
+    state: Path | None,
+    tcp: str | None,
+    show: Callable[[Event], None],
 ) -> None:
-    """Print the terminal's path, and run until a signal comes."""
+    """Print where a master finds the meter, and run until a signal comes."""
     stop, start = threading.Event(), datetime.now(UTC).replace(microsecond=0)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:  # As under nohup
             signal.signal(number, lambda *_: stop.set())
     setup = Setup(files, int.from_bytes(os.urandom(4)), start, state=state)
-    # A pty has no baud rate.
-    with recorded(meter, setup, byte_us=0) as (simulator, record), _opened() as ends:
+    with (
+        terminal.opened() if tcp is None else gateway.opened(tcp) as end,
+        recorded(meter, setup, baud=ANY_BAUD) as (simulator, record),
+    ):
 
         def log(event: Event) -> None:
             record(event)
             show(event)
 
-        print(os.ttyname(ends[1]), flush=True)
-        _Wire(simulator, ends, log).serve(stop.is_set)
-
-
-@contextmanager
-def _opened() -> Iterator[tuple[int, int]]:
-    """Yield our end, and the master's. Holding that open lets masters come and go."""
-    ours, theirs = os.openpty()
-    try:
-        tty.setraw(theirs)
-        os.set_blocking(ours, False)
-        yield ours, theirs
-    finally:
-        os.close(ours)
-        os.close(theirs)
+        print(end.name, flush=True)
+        _Wire(simulator, end, log).serve(stop.is_set)
 
 
 class _Wire:
     def __init__(
-        self, simulator: Simulator, ends: tuple[int, int], log: Callable[[Event], None]
+        self,
+        simulator: Simulator,
+        end: terminal.Terminal | gateway.Gateway,
+        log: Callable[[Event], None],
     ) -> None:
         self._simulator = simulator
-        self._ours, self._theirs = ends
+        self._end = end
         self._log = log
         self._began_s = time.monotonic()
         self._typed: bytes | None = b""  # None once standard input has ended
@@ -74,25 +69,22 @@ class _Wire:
         """Lines on standard input are for the console, and their replies go to standard output."""
         wait_s = _TICK_S
         while not should_stop():
-            sources = [self._ours, *[_CONSOLE] * self._may_read_console()]
+            port = self._end.fileno()
+            sources = [port, *[_CONSOLE] * self._may_read_console()]
             ready, _, _ = select.select(sources, [], [], wait_s)
+            data = self._end.read(port in ready)
             self._catch_up()
-            wait_s = _TURNAROUND_S if self._ours in ready else _TICK_S
-            if self._ours in ready:
-                with suppress(BlockingIOError):
-                    self._simulator.send(os.read(self._ours, _MAX_FRAME_LEN), 0, 0)
+            wait_s = _TURNAROUND_S if data else _TICK_S
+            if data:
+                self._simulator.send(data, 0, 0)
             if _CONSOLE in ready:
                 self._take_lines()
-            self._invite_parity()
 
     def _catch_up(self) -> None:
         simulator = self._simulator
         now_us = round((time.monotonic() - self._began_s) * 1e6)
         while frame := simulator.run(max(now_us - simulator.now_us, 0)):
-            try:
-                os.write(self._ours, frame.data)
-            except BlockingIOError:  # No master has read for a long time.
-                termios.tcflush(self._theirs, termios.TCIFLUSH)
+            self._end.write(frame.data)
         for event in simulator.take_events():
             self._log(event)
 
@@ -113,13 +105,3 @@ class _Wire:
         for line in filter(bytes.strip, lines):
             reply = self._simulator.console(line.decode(errors="replace"))
             print(json.dumps({"ok": reply["ok"], **reply}), flush=True)
-
-    def _invite_parity(self) -> None:
-        """A pty has no parity, and Debian's C library refuses a call that changes nothing else.
-
-        So that a second master can ask for 2400 8E1, the speed never stays at that.
-        """
-        modes = termios.tcgetattr(self._theirs)
-        if modes[tty.OSPEED] != termios.B50:
-            modes[tty.ISPEED] = modes[tty.OSPEED] = termios.B50
-            termios.tcsetattr(self._theirs, termios.TCSANOW, modes)
