@@ -1,7 +1,8 @@
 """The update's state machine (§7.3).
 
 A request takes effect at once. What takes long is a *job*, a generator that `work` advances one
-slice at a time; which job there is follows from the state, so a power cut only starts it again.
+slice at a time. It returns the job that follows it, so that its own code can leave the heap. The
+first job follows from the state, so a power cut only starts it again.
 """
 
 from micropython import const
@@ -19,8 +20,9 @@ if TYPE_CHECKING:
 
     from ...storage.slots import Slots
     from .controls import Controls
-    from .update.image import Authentic
     from .update.payload import Payload
+
+    Job = Generator[None, None, "Job | None"]
 
 _MAX_BLOCKS = const(8 * 0xBF)  # The block status report is one record of variable length.
 
@@ -36,10 +38,10 @@ class Updater:
         self._controls = controls
         self._log = controls.log
         self._slots = slots
-        self._job: Iterator[None] | None = None
+        self._job: Job | None = None
         self._tidying: Iterator[None] | None = None
         self._now_us = now_us
-        self.ready: Payload | None = None  # Unpacked, and waiting for the restart
+        self.ready: tuple[str, bool] | None = None  # What is unpacked, until the restart
         self.has_failed = False  # In this FAC, with an error that is repeated to its end (§7.3.5)
         self._use_blocks()
         if progress.awaited_slot:
@@ -114,11 +116,11 @@ class Updater:
             return
         if self._progress.state == update.VALIDATED:  # Its time has come (§7.3.9).
             self._enter(update.VALIDATING)
-        job = self._job = self._job or self._run()
+        job = self._job = self._job or self._authenticate()
         try:
             next(job)
-        except StopIteration:
-            self._job = None
+        except StopIteration as done:
+            self._job = done.value
         except UpdateError as error:
             self._give_up(update.VALIDATION_FAILED, *error.args)
         except OSError as error:
@@ -133,10 +135,10 @@ class Updater:
 
     def switch(self, is_saved: bool) -> bool:
         """Return whether to restart. If flash fails, the old code goes on and reports that."""
-        payload, self.ready = self.ready, None
+        ready, self.ready = self.ready, None
         try:
-            if is_saved and payload:
-                self._slots.propose(payload.version, has_files=payload.file_count > 0)
+            if is_saved and ready:
+                self._slots.propose(ready[0], has_files=ready[1])
                 return True
         except OSError as error:
             self._log("error", part="flash", error=f"cannot switch slots: {error}")
@@ -178,33 +180,34 @@ class Updater:
         elif self._progress.state != update.VALIDATION_FAILED:
             raise UpdateError(update.INCOMPLETE, "the image has not been validated")
 
-    def _run(self) -> "Iterator[None]":
-        """Validate, and then unpack if the image is to be activated now."""
-        progress = self._progress
-        start, end, digest, activate_s = yield from self._authenticate()
-        yield
-        from .update.payload import check
+    def _authenticate(self) -> "Job":
+        from .update.image import authenticate
 
-        forget(check)
-        payload = yield from check(self._blocks, start, end, self._slots.mpy)
-        yield  # A save follows, which is a slice's worth.
+        forget(authenticate)
+        config, fuak = self._state.config, self._progress.fuak
+        return self._check(*(yield from authenticate(self._blocks, config, fuak)))
+
+    def _check(self, start: int, end: int, digest: bytes, activate_s: int | None) -> "Job":
+        yield from self._open_payload(start, end).check(self._slots.mpy)
+        progress = self._progress
         if progress.state == update.VALIDATING:
             progress.digest, progress.activate_s = digest, activate_s
             if activate_s is None or activate_s > self._state.clock.utc_s(self._now_us):
                 self._enter(update.VALIDATED)
-                return
+                return None
             self._enter(update.ACTIVATING)
-            yield
+        return self._unpack(start, end)
+
+    def _unpack(self, start: int, end: int) -> "Job":
         yield from self._slots.tidy(self._blocks)
-        for name, start, size in payload.files():
-            yield from self._slots.unpack(self._blocks, name, start, size)
-        self.ready = payload
+        self.ready = yield from self._open_payload(start, end).unpack(self._slots)
+        return None
 
-    def _authenticate(self) -> "Generator[None, None, Authentic]":
-        from .update.image import authenticate
+    def _open_payload(self, start: int, end: int) -> "Payload":
+        from .update.payload import open_payload
 
-        forget(authenticate)
-        return authenticate(self._blocks, self._state.config, self._progress.fuak)
+        forget(open_payload)
+        return open_payload(self._blocks, start, end)
 
     def _tidy(self) -> None:
         try:

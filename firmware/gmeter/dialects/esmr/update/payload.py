@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Generator, Iterator
 
     from ....storage.blocks import Blocks
+    from ....storage.slots import Slots
 
 _MAGIC = b"GMFW\x01"
 _MAX_VERSION_LEN = const(20)
@@ -48,13 +49,8 @@ def _check_loadable(mpy: int, version: int, sub_version: int, arch: int) -> None
         raise _refusal(f"it is compiled for architecture {arch}, and this is {own_arch}")
 
 
-def check(
-    blocks: "Blocks", start: int, end: int, mpy: int | None
-) -> "Generator[None, None, Payload]":
-    """Return the payload, or raise UpdateError if an interpreter with that `mpy` cannot run it."""
-    payload = Payload(blocks, start, end)
-    yield from payload.check(mpy)
-    return payload
+def open_payload(blocks: "Blocks", start: int, end: int) -> "Payload":
+    return Payload(blocks, start, end)
 
 
 class Payload:
@@ -65,15 +61,15 @@ class Payload:
         if not head.startswith(_MAGIC) or head[-1] > _MAX_VERSION_LEN:
             raise _refusal("it is not gmeter firmware in a format that this version knows")
         self._compiled_for = head[-4:-1]
-        self.version = _text(self._read(start + len(head), head[-1]), "._+-")
+        self._version = _text(self._read(start + len(head), head[-1]), "._+-")
         count_at = start + len(head) + head[-1]
-        self.file_count: int = struct.unpack("<H", self._read(count_at, 2))[0]
+        self._file_count: int = struct.unpack("<H", self._read(count_at, 2))[0]
         self._files_at = count_at + 2
 
-    def files(self) -> "Iterator[tuple[str, int, int]]":
+    def _files(self) -> "Iterator[tuple[str, int, int]]":
         """Yield each file's name, start and size."""
         at = self._files_at
-        for _ in range(self.file_count):
+        for _ in range(self._file_count):
             entry = self._read(at + 1, self._read(at, 1)[0] + 4)
             name, size = _text(entry[:-4], "._/-"), struct.unpack("<I", entry[-4:])[0]
             _check_name(name)
@@ -84,13 +80,13 @@ class Payload:
 
     def check(self, mpy: int | None) -> "Iterator[None]":
         if mpy is None:
-            if self.file_count:
+            if self._file_count:
                 raise _refusal("it has code, which the board's other meters would have to run")
             return
         if any(self._compiled_for):
             _check_loadable(mpy, *self._compiled_for)
-        has_package = not self.file_count
-        for name, start, size in self.files():
+        has_package = not self._file_count
+        for name, start, size in self._files():
             has_package |= name.startswith("gmeter/__init__.")
             if name.endswith(".mpy"):
                 header = self._read(start, min(size, 3))
@@ -100,6 +96,12 @@ class Payload:
             yield
         if not has_package:
             raise _refusal("it has no gmeter/__init__")
+
+    def unpack(self, slots: "Slots") -> "Generator[None, None, tuple[str, bool]]":
+        """Return the version, and whether there were files."""
+        for name, start, size in self._files():
+            yield from slots.unpack(self._blocks, name, start, size)
+        return self._version, self._file_count > 0
 
     def _read(self, start: int, length: int) -> bytes:
         if start + length > self._end:
