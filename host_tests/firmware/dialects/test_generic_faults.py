@@ -46,7 +46,7 @@ class Bench:
         for step in self.partner.installation():
             self.partner.order(step)
         self.console("button")
-        self.run(200)
+        self.run(700)  # A DSMR 4 meter gets its key after its hourly frame.
         usage = self.lab.simulator.console("send ?")["error"]
         self.kind = "response" if self.is_wired else re.search(r"send ([\w-]+)", usage)[1]
         self.events.clear()
