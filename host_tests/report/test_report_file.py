@@ -111,6 +111,8 @@ def test_each_dialect_has_its_frames_and_readings_and_no_key(tmp_path, dialect):
     index = overview["meters"][0]["index"]
     assert (index["points"][0][1], index["unit"]) == ("1234.567", "m³")
     assert partner.summary(meter)["Last reading"].startswith(index["points"][-1][1])
+    raised = {event["bit"] for event in events if event["event"] == "status"}
+    assert {bit for bit, _ in overview["meters"][0]["status"]["bits"]} == raised
     for key in (meter.default_key, *partner.user_keys):
         assert_absent(key, unpacked(path))
 

@@ -224,6 +224,14 @@ def test_on_a_wire_a_request_is_ignored_or_answered_late(bench, dialect):
         assert words in bench.lab.simulator.console(f"fault {line}")["error"]
 
 
+def test_late_goes_by_the_baud_rate(boot):
+    bench = Bench(boot, meter_of("dsmr22", "gas", dsmr22={"baud": 600}))
+    bench.console("fault late 0")
+    (late,) = bench.provoke() + bench.run(9)
+
+    assert 600_000 < late["start_us"] - bench.logged("rx")[0]["end_us"] < 620_000
+
+
 @pytest.mark.parametrize("dialect", WIRELESS)
 def test_by_radio_a_command_is_ignored_and_a_frame_is_late(bench, dialect):
     sound, faulty = bench(dialect), bench(dialect)

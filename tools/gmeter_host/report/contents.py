@@ -6,7 +6,9 @@ from datetime import datetime
 
 from gmeter_host import mbus
 from gmeter_host.decode import Capture, Decoder
-from gmeter_host.files import logtext
+from gmeter_host.files import dialects, logtext
+from gmeter_host.mbus import dsmr4
+from gmeter_host.mbus.records import split
 
 _WITH_RECORDS = (b"\x72", b"\x7a")  # CI-fields
 _STATUS_BITS = ("busy", "application-error", "power-low", "permanent-error", "temporary-error")
@@ -38,10 +40,11 @@ def of_esmr(mode: str, frame: bytes, data: bytes) -> Content:
 
 
 class OtherDialect:
-    """For one meter. Its status is in a message's header, which also says if `data` is records."""
+    """For one meter. A message's header says whether `data` is records."""
 
-    def __init__(self, *, is_dutch: bool) -> None:
-        self._bits = _STATUS_BITS + (_DUTCH_BITS if is_dutch else _VENDOR_BITS)
+    def __init__(self, dialect: str) -> None:
+        self._family = dialects.family(dialect)
+        self._bits = _STATUS_BITS + (_VENDOR_BITS if self._family == "oms" else _DUTCH_BITS)
         self._decoder = Decoder()
         self._begun = b""  # On a wire, only the first fragment's log has the data.
 
@@ -51,13 +54,16 @@ class OtherDialect:
         if decoded.fragment is not None:
             data = self._begun = data or self._begun
             content.text = f"fragment {decoded.fragment}"
+        status = None if self._family == "dsmr4" else header.get("status")
         if header.get("CI") in _WITH_RECORDS:
             with suppress(mbus.MBusError):
                 present = mbus.parse_present(data)
                 volume = "" if present.volume_m3 is None else f"{present.volume_m3:f} m3"
                 content.text = str(present)
                 content.value, _, content.unit = (present.index or volume).partition(" ")
-        if status := header.get("status"):
+                if self._family == "dsmr4":  # Its header's status byte is not used.
+                    status = {each.header: each.data for each in split(data)}.get(dsmr4.STATUS)
+        if status:
             content.status = [name for bit, name in enumerate(self._bits) if status[0] >> bit & 1]
         if content.status:
             content.text += f"{'; ' * bool(content.text)}status {', '.join(content.status)}"

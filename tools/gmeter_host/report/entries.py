@@ -83,8 +83,8 @@ class _Reader:
         self._fac: Fac | None = None
         self._last_tx: int | None = None
         self._awaiting: dict[str, Entry] = {}  # Frames whose log event has yet to come.
-        is_esmr, is_dutch = trace.terms.is_esmr, trace.terms.is_dutch
-        self._content = contents.of_esmr if is_esmr else contents.OtherDialect(is_dutch=is_dutch)
+        is_esmr, dialect = trace.terms.is_esmr, trace.terms.dialect
+        self._content = contents.of_esmr if is_esmr else contents.OtherDialect(dialect)
 
     def take(self, event: Event) -> None:
         name = printable(event["event"]) or "event"

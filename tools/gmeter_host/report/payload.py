@@ -7,7 +7,6 @@ come in batches, and a batch is unpacked when one of its frames is opened.
 import base64
 import gzip
 import json
-from collections.abc import Sequence
 from typing import Any
 
 from gmeter_host.decode import Decoder
@@ -18,7 +17,6 @@ from .entries import Entry, Trace
 from .secrecy import Secrecy
 
 _BATCH_LEN = 256
-_ROUTINE_KINDS = ("five-minute", "reading", "p1")
 
 
 def build(trace: Trace, decoder: Decoder, secrecy: Secrecy) -> str:
@@ -33,7 +31,7 @@ def build(trace: Trace, decoder: Decoder, secrecy: Secrecy) -> str:
             details.append(_details(entry, annotation) if annotation else None)
         batches.append(_pack(details, secrecy))
     if trace.terms.routine:
-        _mark_routine(trace.entries, rows)
+        _mark_routine(trace, rows)
     overview = {
         "startMs": trace.start.timestamp() * 1000,
         "partner": trace.terms.partner,
@@ -66,11 +64,11 @@ def _row(entry: Entry, annotation: Annotation | None) -> dict[str, Any]:
     return row
 
 
-def _mark_routine(entries: Sequence[Entry], rows: list[dict[str, Any]]) -> None:
+def _mark_routine(trace: Trace, rows: list[dict[str, Any]]) -> None:
     """Mark what may be folded away: frequent readings, blocks, and answers that say nothing new."""
     last_answers: dict[int, tuple[bytes, str] | None] = {}
-    for entry, row in zip(entries, rows):
-        is_routine = entry.kind in _ROUTINE_KINDS or wording.is_block(entry.plaintext)
+    for entry, row in zip(trace.entries, rows):
+        is_routine = entry.kind in trace.terms.routine_kinds or wording.is_block(entry.plaintext)
         if entry.source == "tx" and not is_routine:
             answer = (entry.plaintext, entry.text) if entry.kind in ("response", "ack") else None
             is_routine = answer is not None and answer == last_answers.get(entry.meter)

@@ -9,33 +9,43 @@ from gmeter_host.files.events import Event
 from gmeter_host.files.trace import is_of_esmr
 
 _ANSWERS = {"response": "Answers", "ack": "Answers"}
-_HOURLY = {"hourly": "Hourly and daily", "daily": "Hourly and daily"}
 
 
 @dataclass(frozen=True)
 class Terms:
-    title: str
+    dialect: str
     partner: str
     lanes: dict[str, str]  # By the kind of the meter's frame. "" stands for any other.
-    routine: str = ""  # What the day's list leaves out at first
-    is_esmr: bool = False
-    is_wired: bool = False
-    is_dutch: bool = True
+    routine: str = ""  # What the day's list leaves out at first,
+    routine_kinds: tuple[str, ...] = ()  # and of that, what goes by its kind
+
+    @property
+    def is_esmr(self) -> bool:
+        return self.dialect == dialects.ESMR
+
+    @property
+    def is_wired(self) -> bool:
+        return dialects.is_wired(self.dialect)
+
+    @property
+    def title(self) -> str:
+        if self.is_esmr:
+            return "ESMR 5, P2 wireless M-Bus"
+        return f"{self.dialect}, {'wired' if self.is_wired else 'wireless'} M-Bus"
 
 
 def of(events: Sequence[Event]) -> Terms:
     """An older trace does not name its dialect, and is OMS by radio or DSMR 2.2 on a wire."""
     if is_of_esmr(events):
-        lanes = {"five-minute": "5-minute", **_HOURLY, "": "Push and other", **_ANSWERS}
+        hourly = dict.fromkeys(("hourly", "daily"), "Hourly and daily")
+        lanes = {"five-minute": "5-minute", **hourly, "": "Push and other", **_ANSWERS}
         routine = "5-minute frames, update blocks and repeated answers"
-        return Terms("ESMR 5, P2 wireless M-Bus", "E-meter", lanes, routine, is_esmr=True)
+        return Terms(dialects.ESMR, "E-meter", lanes, routine, ("five-minute", "p1"))
     has_wire = any(each.get("mode") == "wired" for each in events)
     name = printable(str(events[0].get("dialect", dialects.DSMR_22 if has_wire else "oms")))
-    is_dutch = dialects.family(name) != "oms"
     if dialects.is_wired(name):
-        lanes = {"response": "RSP_UD", "ack": "E5h", "": "Other"}
-        return Terms(f"{name}, wired M-Bus", "master", lanes, is_wired=True, is_dutch=is_dutch)
-    lanes = {"reading": "Readings", "hourly": "Readings", "": "Other", **_ANSWERS}
-    partner = "E-meter" if is_dutch else "gateway"
-    routine = "repeated answers" if is_dutch else "readings and repeated answers"
-    return Terms(f"{name}, wireless M-Bus", partner, lanes, routine, is_dutch=is_dutch)
+        return Terms(name, "master", {"response": "RSP_UD", "ack": "E5h", "": "Other"})
+    lanes = {"reading": "Readings", "": "Other", **_ANSWERS}
+    if dialects.family(name) == "oms":
+        return Terms(name, "gateway", lanes, "readings and repeated answers", ("reading",))
+    return Terms(name, "E-meter", lanes, "repeated answers")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _KINDS = ("response", "ack")
 _FIRST_COMMON_ADDRESS = const(253)
-_TOO_LATE_US = const(190_000)  # An answer must begin within 330 bit times and 50 ms.
+_TOO_LATE_US = const(52_500)  # An answer must begin within 330 bit times and 50 ms.
 
 
 class WiredSaboteur(StandIn):
@@ -61,7 +61,8 @@ class WiredSaboteur(StandIn):
         (kind, data), late = meter.said, self.armed.get("late")
         self.pending, self._is_asked = None, True
         if late and late.fits(kind) and not self._held:
-            delay_us = _TOO_LATE_US + 1_000_000 * late.strike(self, kind)
+            delay_us = 330_000_000 // meter.baud() + _TOO_LATE_US
+            delay_us += 1_000_000 * late.strike(self, kind)
             self.earlier[kind] = answer, data
             self._held, answer = (now_us + delay_us, kind, answer, data), b""
         else:
