@@ -17,6 +17,14 @@ from helpers.lab import COUNT_SAVES
 from helpers.wired_lab import ACK, REQ_UD2, SET_ADDRESS_2
 
 START = "080172 89674523B4384003"
+SLOW_FLASH = """
+import sys
+os, time = sys.modules["os"], sys.modules["time"]
+def rename(old, new, rename=os.rename, sleep_ms=time.sleep_ms):
+    sleep_ms(325)
+    rename(old, new)
+os.rename = rename
+"""
 
 
 @pytest.fixture
@@ -83,3 +91,13 @@ def test_a_master_that_polls_fast_wears_no_flash(wire):
 
     assert [gas.read().counter for _ in range(60)] == list(range(1, 61))
     assert gas.simulator.execute("result = len(saves)") <= 2
+
+
+def test_no_answer_waits_for_flash(wire):
+    gas = wire({"flow": "0.6"}, counter=500)
+    gas.set_key(USER_KEY)
+    gas.simulator.execute(SLOW_FLASH)
+
+    for hour in range(3):  # `ask` holds each to its 187.5 ms.
+        assert (gas.readout().hour.hour, gas.counter) == (11 + hour, 500 + hour)
+        gas.wait(3600)

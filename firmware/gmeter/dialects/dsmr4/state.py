@@ -30,6 +30,7 @@ class Dsmr4State(CountingState):
         "valve": NO_OR_YES,
     }
     status_names = STATUS_NAMES
+    reserves_first = True
 
     def __init__(self, config: "Config", now_us: int, utc_s: int) -> None:
         super().__init__(config, now_us, utc_s)
@@ -38,6 +39,7 @@ class Dsmr4State(CountingState):
         self.is_installing = True
         self.minutes_left = INSTALLATION_MINUTES  # With a SND_IR in each
         self._capture(utc_s)
+        self._saved_s = -1  # The hour that flash has
 
     @property
     def is_counting(self) -> bool:
@@ -70,10 +72,13 @@ class Dsmr4State(CountingState):
         return step_s
 
     def _capture(self, utc_s: int) -> None:
-        """§6.1. It is saved, so that after a power cut the same hour has the same value."""
+        """§6.1."""
         self.hour_s = utc_s - utc_s % HOUR_S
         self.hour_value = self.registers[0].value(utc_s)
-        self.changed = True
+
+    def overdrawn(self, now_us: int, frames: int) -> bool:
+        """A new hour is saved after its first frame, so that a power cut leaves it its value."""
+        return super().overdrawn(now_us, frames) or (frames > 0 and self.hour_s != self._saved_s)
 
     def dump(self, now_us: int, *, reserve: bool) -> "Json":
         saved = super().dump(now_us, reserve=reserve)
@@ -82,6 +87,10 @@ class Dsmr4State(CountingState):
         saved["installation"] = [self.is_installing, self.minutes_left]
         saved["hourly"] = [self.hour_s, self.hour_value]
         return saved
+
+    def stored(self, saved: "Json") -> None:
+        super().stored(saved)
+        self._saved_s = saved["hourly"][0]
 
     def restore(self, saved: "Json", now_us: int, rtc_s: int) -> None:
         user_key, file_key = map(bytes.fromhex, saved["user_key"])

@@ -18,6 +18,10 @@ COUNTER = ("1", number, 1, _LAST_COUNTER)  # The setting "counter": the lowest t
 
 
 class CountingState(BasicState):
+    # A meter that has sent nothing reserves nothing, so that it starts where it is told, unless
+    # its first counter is for an answer, which cannot wait for flash.
+    reserves_first = False
+
     def __init__(self, config: "Config", now_us: int, utc_s: int) -> None:
         super().__init__(config, now_us, utc_s)
         self.counter = 0  # The highest that either side has used
@@ -51,9 +55,12 @@ class CountingState(BasicState):
         return super().overdrawn(now_us, frames) or self._ahead(frames) > self._reserved
 
     def _ahead(self, frames: int) -> int:
-        """A meter that has sent nothing reserves nothing, so that it starts where it is told."""
-        has_begun = self.counter and self.is_counting
-        return min(self.counter + frames, _LAST_COUNTER) if has_begun else self.counter
+        counter = self.counter
+        if not self.is_counting or not (counter or self.reserves_first):
+            return counter
+        if self.reserves_first:
+            counter = max(counter, int(self.settings["counter"]) - 1)
+        return min(counter + frames, _LAST_COUNTER)
 
     def dump(self, now_us: int, *, reserve: bool) -> "Json":
         saved = super().dump(now_us, reserve=reserve)
