@@ -36,7 +36,10 @@ def decode(data):
         ("2f" + STRAY[1:-1].hex(), 3300.871, False),
         ("1a44b4381120304121034d9b7a310000000c1312049000046d1a094e44e5333734c42a", 900.412, True),
         (mbus.add_format_b(PLAIN).hex() + "c42a", 64.209, True),
+        (mbus.add_format_b(PLAIN).hex() + "c42a00ff1701", 64.209, True),  # As long as format A.
         (PLAIN.hex() + "c4", 64.209, False),
+        (PLAIN.hex() + "c40000", 64.209, False),
+        ("2f" + STRAY[1:-2].hex() + "7f", 3300.871, False),
         (WIRED + "0d0a", 1417.25, True),
     ],
 )

@@ -95,7 +95,8 @@ def test_pasted_line_as_an_argument(line):
         ('{"event": "tx", "frame": 5}', ["unrecognised"]),
         ('{"event": "tx", "fra', ["truncated"]),
         (B[:-1], ["truncated"]),
-        (BARE_B + "010203", ["malformed"]),
+        (BARE_B + "010203", [None]),
+        (BARE_B + "0102030405", ["malformed"]),
         ("hello", []),
     ],
 )

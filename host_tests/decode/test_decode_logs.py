@@ -15,6 +15,9 @@ from helpers.vectors import FRAMES, USER_KEY
 GAS = "1444B4381520304121037A310000000C1340730700"  # 77.34 m3
 WATER = "1444B4381620304121077A310000000C1365730700"  # 77.365 m3
 WITH_CRCS = mbus.add_format_a(bytes.fromhex(GAS)).hex()
+WIRED = long_frame(
+    f"0805 72 15203041B4382103 31000000 {GAS[30:]} 0413 1444B438 0413 15203041"
+).hex()
 RTL_WMBUS = "T1;1;1;2026-03-14 09:26:53.000;97;104;41302015;0x"
 IMST = "A5E2031444B4382420304121037A310000000C137830330010A4070061AC86"
 AMBER = "FF031544B4382620304121037A310000000C13535914001C22"
@@ -71,6 +74,16 @@ def read(text):
         (IMST, [333.078]),
         ("FF031444B4382520304121037A310000000C132659140049", [145.926]),
         (AMBER, [145.953]),
+        (f"> {WITH_CRCS[:32]}\n> {WITH_CRCS[32:]}", [77.34]),
+        (f'{{"model": "Wireless-MBus", "mode": "C", "data": "18{GAS[2:]}0F01"}}', [77.34]),
+        (f"35C71C8DC2EC3593962D670D38D58B4DCB0B4E62\n{GAS}", [77.34]),  # First in mode T's code.
+        # A long header whose ID ends like an L-field and a C-field.
+        (f"3444B43815202744210372 15202744B4382103 31000000{GAS[30:] * 5}", [77.34]),
+        (
+            f'(serial) received binary "{WIRED[:54]}"\n(mbus) checkMBUSFrame\n "{WIRED[:54]}"\n'
+            f'(serial) received binary "{WIRED[54:80]}"\n(mbus) checkMBUSFrame\n "{WIRED}"',
+            [77.34],
+        ),
         (f"{IMST}{AMBER}{GAS}{WATER}", [333.078, 145.953, 77.34, 77.365]),
         # Records that look like the start of another telegram.
         (f"2F{GAS[2:]}041300000014440513000000441302AD0000426CE1212F2F2F2F2F", [77.34]),

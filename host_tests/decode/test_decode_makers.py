@@ -112,6 +112,30 @@ def test_encrypted_link_layer_needs_its_key_and_survives_a_repeater():
     assert causes(decode([relayed])) == ["no key"]
 
 
+def test_encrypted_link_layer_vouches_for_format_b_without_its_crc():
+    case = of_kind("ELL 8Dh, AES-CTR")[0]
+    (result,) = decode([case["input"][:-4]], bytes.fromhex(case["key"]))
+
+    assert values(result)[:2] == case["expect"]["value"]
+    assert (result["verified"], result.get("warnings")) == (True, None)
+
+
+@pytest.mark.parametrize(
+    ("record", "name", "unit"),
+    [
+        ("4C03 34120000", "Energy", "kWh"),
+        ("4C0F 34120000", "Energy", "GJ"),
+        ("0C933B 34120000", "Volume, Accumulation only if value is positive", "m3"),
+        ("42EC7E 3F3C", "Time point (date), Future value", None),
+        ("02FDC8FC01 0209", "Voltage, At phase L1", "V"),
+    ],
+)
+def test_names_and_units_that_scripts_rely_on(record, name, unit):
+    (found,) = decode([on_air(f"7A 01000000 {record}")])[0]["records"]
+
+    assert (found["name"], found["unit"]) == (name, unit)
+
+
 @pytest.mark.parametrize(
     ("earlier", "start"),
     [

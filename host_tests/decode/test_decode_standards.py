@@ -143,7 +143,8 @@ def test_kamstrup_as_printed_is_right_where_the_access_number_does_not_reach():
     (result,) = decode([KAMSTRUP], KAMSTRUP_KEY)
 
     assert [values(result)[0], *values(result)[-10:]] == [4538, *KAMSTRUP_VALUES[-10:]]
-    assert not result["verified"]
+    assert all(value in KAMSTRUP_VALUES for value in values(result))
+    assert "access number 198 in the IV, not 210" in result["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,8 @@ NON_METRIC = {  # Table C.1.
 }
 SIZES = {0x1: 1, 0x2: 2, 0x3: 3, 0x4: 4, 0x6: 6, 0x7: 8}
 DIGITS = {0x9: 2, 0xA: 4, 0xB: 6, 0xC: 8, 0xE: 12}
-PER = "s min h d wk mo a {revolution} {pulse} {pulse} {pulse} {pulse} L m3 kg K kWh GJ kW"
+PER = "s min h d wk mo a {revolution} {input_pulse_0} {input_pulse_1} {output_pulse_0}"
+PER += " {output_pulse_1} L m3 kg K kWh GJ kW"
 
 
 def expand(tables):
@@ -258,9 +259,11 @@ def test_time_without_a_value(text, note):
     assert (record(text)["value"], record(text)["note"]) == (None, note)
 
 
-def test_far_century_is_doubted():
-    assert record("046D 00408122")["value"] == "2120-02-01T00:00:00"
-    assert "century" in record("046D 00408122")["note"]
+def test_far_century_is_no_value():
+    far = record("046D 00408122")
+
+    assert far["value"] is None
+    assert far["note"] == "its century bits say 2120, but the meter may mean 2020-02-01T00:00"
 
 
 def test_storage_tariff_subunit_and_function():

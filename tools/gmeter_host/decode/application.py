@@ -7,7 +7,20 @@ from gmeter_host import mbus
 from gmeter_host.mbus.address import ADDRESS_LEN
 from gmeter_host.mbus.records import FILLER, GLOBAL_READOUT, SELECTION, Record, split
 
-from . import dsmr, dsmr4, esmr, keychange, profile, readout, services, sitp, values, vendors, vib
+from . import (
+    dsmr,
+    dsmr4,
+    esmr,
+    keychange,
+    plausibility,
+    profile,
+    readout,
+    services,
+    sitp,
+    values,
+    vendors,
+    vib,
+)
 from .keyguard import without_keys
 from .keys import Keys
 from .link import Slaves
@@ -80,6 +93,8 @@ def _records(data: bytes, body: Body, keys: Keys, decoded: Decoded) -> list[Reco
         raise type(error)(f"{error}; or it is {vendors.ADVICE}") from None
     if not body.mode and vendors.splits_by_chance(records):
         raise mbus.UnsupportedError(f"runs of zeros amid the data suggest {vendors.ADVICE}")
+    if not (body.link.to_meter or body.is_esmr) and plausibility.looks_like_chance(data):
+        decoded.warnings.append(f"some records look like chance: damage, or {vendors.ADVICE}")
     for record in records:
         if record.is_filler:
             decoded.add(_LAYER, "filler", bytes(record), "no meaning")

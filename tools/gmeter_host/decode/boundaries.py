@@ -27,8 +27,8 @@ _KNOWN_CIS = {*names.CI_FIELDS, *names.MANUFACTURER_CIS, 0x79, *range(0x8C, 0x91
 _CANDIDATE = re.compile(
     rb"(?s)(?=[\x09-\xff][\0%b]|\x68.|\xa5.\x03|\xff\x03)" % re.escape(_KNOWN_CS)
 )
-_MAX_SURPLUS = 4  # Bytes that a receiver may leave after a telegram.
 _TEXT = re.compile(rb"[ -~\r\n]{10,}")
+_CI_LONG_HEADER = 0x72
 _CONTAINER = b"\xfd\x3b"  # The VIB of a record that holds a telegram.
 
 
@@ -130,6 +130,15 @@ def cut(data: bytes, is_meant: bool) -> Iterator[tuple[int, int]]:
         start = end
 
 
+def inner_start(telegram: bytes) -> int | None:
+    """Return where another seems to start, though not so certainly that `cut` would part them."""
+    for at in range(LINK_LEN, len(telegram) - LINK_LEN):
+        is_usual = telegram[at + 1] in framing.USUAL_CS and not _is_data(telegram, at)
+        if is_usual and evidence(telegram[at:], telegram[1:4]) >= CLEAR:
+            return at
+    return None
+
+
 def _sure_len(frame: bytes) -> int:
     """How many of its first bytes can be no other frame's."""
     if is_checked(frame):
@@ -147,12 +156,17 @@ def _next_start(data: bytes, first: int, claimed: int, sender: bytes) -> int:
         at = match.start()
         needed = LIKELY if at == claimed else CLEAR
         if at < claimed and (
-            len(data) <= claimed + _MAX_SURPLUS or data[at + 1] not in framing.USUAL_CS
+            len(data) <= claimed + framing.MAX_SURPLUS or data[at + 1] not in framing.USUAL_CS
         ):
             needed = CERTAIN
         found = evidence(data[at : at + MAX_FRAME_LEN + 1], sender)
-        # Inside a frame, an ID of mostly zeros is more likely a record's value.
-        is_data = data[at + 4 : at + 8].count(0) > 2 or data.endswith(_CONTAINER, 0, at)
-        if found >= needed and not (at < claimed and is_data):
+        if found >= needed and not (at < claimed and _is_data(data, at)):
             return at
     return len(data)
+
+
+def _is_data(data: bytes, at: int) -> bool:
+    """Whether what looks like a start inside a frame is more likely a part of it."""
+    is_long_header = at > LINK_LEN and data[at - 3] == _CI_LONG_HEADER  # Its ID starts with 44.
+    is_small_number = data[at + 4 : at + 8].count(0) > 2
+    return is_long_header or is_small_number or data.endswith(_CONTAINER, 0, at)

@@ -9,7 +9,7 @@ from gmeter_host.mbus.afl import Fragment
 from gmeter_host.mbus.frames import starts_as_format_a
 from gmeter_host.mbus.reassembly import MAX_SENDERS, Reassembler
 
-from . import application, fixed, framing, logs, security
+from . import application, damage, fixed, framing, logs, security
 from .compact import Formats
 from .keys import Keys
 from .link import (
@@ -72,9 +72,7 @@ class Decoder:
             if framing.is_wired(capture):
                 self._read_wired(*framing.cut_wired(capture), decoded)
             else:
-                unframed = _unframe(capture, decoded)
-                self._read_wireless(unframed.telegram, decoded)
-                framing.rule_out_damage(unframed, decoded)
+                self._read_wireless(capture, decoded)
         except mbus.MBusError as error:
             decoded.error = error
         return decoded
@@ -93,13 +91,19 @@ class Decoder:
         except mbus.TruncatedError as error:
             raise mbus.MalformedError(str(error)) from None
 
-    def _read_wireless(self, telegram: bytes, decoded: Decoded) -> None:
+    def _read_wireless(self, capture: Capture, decoded: Decoded) -> None:
+        unframed = _unframe(capture, decoded)
         try:
-            self._read_payload(*explain_wireless(telegram, decoded, self._keys.given), decoded)
+            link, payload = explain_wireless(unframed.telegram, decoded, self._keys.given)
+            self._read_payload(link, payload, decoded)
         except (mbus.TruncatedError, mbus.MalformedError) as error:
             # All that the L-field promised is there, so nothing was cut off on the way.
             doubt = "" if decoded.verified else "; or it is format B with a bad CRC"
             raise mbus.MalformedError(f"{error}{doubt}") from None
+        finally:
+            if not (unframed.verified or decoded.verified):
+                decoded.warnings += damage.signs(capture, unframed)
+        damage.rule_out(unframed, decoded)
 
     def _read_payload(self, link: Link, payload: bytes, decoded: Decoded) -> None:
         slave = self._slaves.find(link)

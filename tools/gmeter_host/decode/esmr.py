@@ -49,7 +49,7 @@ def explain(record: Record, is_esmr: bool) -> Reading | None:
     """Return None if EN 13757-3 says all there is to say."""
     if record.vib in _TEXTS and record.is_text:
         return Reading(_TEXTS[record.vib], mbus.decode_text(record.data))
-    if is_esmr and record.header in headers.VALUES:
+    if record.header in headers.VALUES:
         with suppress(mbus.MalformedError):
             value, unit = decode_value(record)
             return Reading(_QUANTITIES[unit], value, unit)

@@ -41,7 +41,7 @@ def read_line(line: str) -> Iterator[Capture | Run]:
     """A run may be less than a telegram, or several, or none."""
     if len(line) > MAX_LINE_LEN:
         raise UnrecognisedError(f"a line has at most {MAX_LINE_LEN:,} characters")
-    line = _COLOUR.sub("", line.translate(_INVISIBLE)).strip()
+    line = _COLOUR.sub("", line.translate(_INVISIBLE)).strip().lstrip("> ")  # As mail quotes it.
     bare = _COMMENT.split(line, maxsplit=1)[0].strip()
     if (content := _json(line)).keys() & {"event", "op", "ok", "model"}:
         yield from _from_json(content)
@@ -65,7 +65,7 @@ def to_bytes(digits: str | None) -> bytes:
 
 
 def _from_any(line: str) -> Iterator[Run]:
-    runs = hextext.runs(line)
+    runs = [run for run in hextext.runs(line) if not _is_chips(run)]
     is_found = any(boundaries.evidence(run.data) >= boundaries.LIKELY for run in runs)
     if not is_found and (match := _GARBLED.search(line)) and not hex_digits(match[0]):
         raise UnrecognisedError("the telegram has characters that are not hex")
@@ -78,6 +78,12 @@ def _from_any(line: str) -> Iterator[Run]:
             yield replace(run, read=partial(Capture, framing=Framing.A_OR_B))
         else:
             yield run
+
+
+def _is_chips(run: Run) -> bool:
+    """ESPHome also prints a frame in mode T's code, where three of each six bits are set."""
+    start = int.from_bytes(run.data[:12])
+    return all((start >> shift & 0x3F).bit_count() == 3 for shift in range(0, 96, 6))
 
 
 def _tool_run(match: re.Match[str], digits: str, **how: Any) -> Run:
@@ -134,6 +140,8 @@ def _from_rtl_433(data: bytes, mode: object) -> Capture:
         return Capture(telegram, Framing.REMOVED, source)
     if mode in ("C", None) and data[0] > _MAX_ONE_BLOCK_L and surplus in (-2, -4, -6):
         raise mbus.UnsupportedError("rtl_433 garbles a format B frame of more than 128 bytes")
+    if mode == "C" and surplus == -2 and len(data) >= LINK_LEN:
+        return Capture(bytes([data[0] - 2]) + data[1:], Framing.REMOVED, source)
     if mode == "C" and surplus == -4:
         raise mbus.TruncatedError("two bytes are missing, as rtl_433 24.10 drops them in format B")
     return Capture(data, Framing.REMOVED, source)

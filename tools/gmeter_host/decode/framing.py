@@ -5,7 +5,7 @@ format B frame. Only the structure within can tell. Damage that fits the structu
 such a telegram is marked as not verified.
 
 Receivers also leave format A's last CRC on, or add bytes of their own. Those are taken off only
-where something shows that they are no data.
+where the telegram is whole without them.
 """
 
 from contextlib import suppress
@@ -16,15 +16,16 @@ from gmeter_host.mbus import frames, wired
 from gmeter_host.mbus.frames import A_BLOCK_LEN, B_BLOCK_LEN, CRC_LEN, LINK_LEN, crc_follows
 from gmeter_host.mbus.records import FILLER, SELECTION
 
-from .model import Capture, Decoded, Framing, count
-from .names import MANUFACTURER_CIS
+from .model import Capture, Framing, count
 from .structure import Fit, fit
 
 USUAL_CS = (mbus.SND_NR, mbus.SND_IR)
+MAX_SURPLUS = 4  # Bytes that a receiver may leave after a telegram.
+FAILING_CRC = "bad CRC: by its contents it ends in a CRC, as format B does, and that fails"
 _A_L_FIELDS = {frames.format_a_length(l_field): l_field for l_field in range(LINK_LEN - 1, 256)}
-_CIPHER_BLOCK_LEN = 16
+_SESSION_CIS = (b"\x8d", b"\x8f")  # Extended link layers with a CRC of their own.
+_OPEN_DIFS = b"\x0f\x1f\x2f"  # Manufacturer's data and fillers, which need no VIF.
 _UNSEEN = "damage may go unseen"
-_FAILING_CRC = "bad CRC: by its contents it ends in a CRC, as format B does, and that fails"
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +33,7 @@ class Unframed:
     telegram: bytes  # With the L-field as it was given.
     description: str
     verified: bool = True
-    stray: bytes = b""  # Two bytes after the cipher blocks, which may be a CRC that fails.
+    surplus: bytes = b""  # What followed it.
 
 
 def is_wired(capture: Capture) -> bool:
@@ -82,7 +83,9 @@ def unframe(capture: Capture) -> Unframed:
         return Unframed(data, "CRCs checked and removed by the receiver")
     if framing is Framing.UNKNOWN and has_last_crc(data):  # It covers only the last block.
         return Unframed(data[:-CRC_LEN], f"only format A's last CRC: {_UNSEEN}", verified=False)
-    if len(data) == frames.format_a_length(data[0]):
+    if len(data) == frames.format_a_length(data[0]) and not (
+        framing is Framing.UNKNOWN and _ends_at_its_l_field(data)
+    ):
         return _format_a(data)
     if _has_damaged_l_field(data):
         raise mbus.CrcError("bad CRC: the L-field is damaged")
@@ -96,7 +99,7 @@ def has_last_crc(data: bytes) -> bool:
     telegram = data[:-CRC_LEN]
     if len(telegram) <= LINK_LEN or len(data) - 1 - data[0] not in (0, 2, 4):
         return False
-    last_len = (len(telegram) - LINK_LEN - 1) % A_BLOCK_LEN + 1
+    last_len = _last_block_len(telegram)
     if not crc_follows(data, len(telegram) - last_len, last_len):
         return False
     if frames.starts_as_format_a(data) or crc_follows(data, 0, B_BLOCK_LEN):
@@ -106,26 +109,12 @@ def has_last_crc(data: bytes) -> bool:
     return fit(telegram) is not Fit.BROKEN
 
 
-def rule_out_damage(unframed: Unframed, decoded: Decoded) -> None:
-    """Take the values back unless the plaintext shows that the stray bytes were no CRC.
-
-    Damage to the first cipher block breaks the check bytes, and to the last one the fillers.
-    Elsewhere it would show only as a CRC that matches once a byte is changed.
-    """
-    telegram, size = unframed.telegram, _CIPHER_BLOCK_LEN
-    plain = b"".join(field.data for field in decoded.fields if field.layer == "application")
-    if not unframed.stray or decoded.verified or telegram.endswith(plain):
-        return
-    start = len(telegram) + -len(plain) // size * size
-    if not plain.endswith(FILLER) or any(
-        telegram[start : start + size] == repaired[start : start + size]
-        and telegram[-size:] == repaired[-size:]
-        and fit(repaired) is Fit.BLOCKS
-        for repaired, _ in frames.one_byte_repairs(telegram + unframed.stray)
-    ):
-        decoded.readings.clear()
-        decoded.fields[:] = [field for field in decoded.fields if field.layer != "application"]
-        raise mbus.CrcError(_FAILING_CRC)
+def _ends_at_its_l_field(data: bytes) -> bool:
+    """A receiver's bytes can bring a telegram to the length of format A."""
+    telegram = data[: 1 + data[0]]
+    return not frames.starts_as_format_a(data) and (
+        crc_follows(telegram, 0, len(telegram) - CRC_LEN) or fit(telegram) >= Fit.BLOCKS
+    )
 
 
 def _format_a(frame: bytes) -> Unframed:
@@ -158,39 +147,44 @@ def _guess(data: bytes) -> Unframed:
     if as_given is not Fit.ESMR or fit(data[:-CRC_LEN]) is Fit.ESMR:
         with suppress(mbus.MBusError):
             return _format_b(data)
-    if as_given is Fit.BROKEN and fit(data[:-1]) is Fit.BLOCKS:
-        return _after_blocks(data[:-1], data[-1:])
-    # After cipher blocks, two bytes are data only as fillers or under another special DIF.
-    is_special = as_given is not Fit.BROKEN and data[-2] & 0x0F == 0x0F
-    if not is_special and fit(data[:-CRC_LEN]) is Fit.BLOCKS:
-        return _after_blocks(data[:-CRC_LEN], data[-CRC_LEN:])
+    for end in (-1, -CRC_LEN):
+        is_data = as_given is not Fit.BROKEN and data[end] in _OPEN_DIFS
+        if not is_data and fit(data[:end]) is Fit.BLOCKS:
+            return _after_blocks(data[:end], data[end:])
     if as_given is not Fit.ESMR and _is_damaged_b(data, as_given):
-        raise mbus.CrcError(_FAILING_CRC)
+        raise mbus.CrcError(FAILING_CRC)
     return Unframed(data, f"no CRCs: {_UNSEEN}", verified=False)
 
 
 def _with_surplus(telegram: bytes, surplus: bytes) -> Unframed:
-    """No CRC matches. One byte may be an RSSI; more may be a CRC that fails, or stand for data."""
-    if len(telegram) > LINK_LEN:
-        if len(surplus) == CRC_LEN and fit(telegram) is Fit.BLOCKS:
+    """No CRC matches. A receiver may add a few bytes, such as an RSSI, and fill up with zeros."""
+    as_cut = fit(telegram) if len(telegram) > LINK_LEN else Fit.BROKEN
+    if as_cut is Fit.BROKEN or len(surplus.rstrip(b"\0")) > MAX_SURPLUS:
+        raise _length_error(telegram + surplus, len(telegram))
+    if len(surplus) == CRC_LEN:  # Or is it format A's last CRC, after one bit has flipped?
+        last = b"\0" + telegram[-_last_block_len(telegram) :] + surplus  # 0 stands for an L-field.
+        in_crc = int.from_bytes(frames.crc(last[:-CRC_LEN])) ^ int.from_bytes(surplus)
+        flips = [in_crc, *(flipped for _, flipped in frames.one_byte_repairs(last))]
+        if any(flipped.bit_count() == 1 for flipped in flips):
+            raise mbus.CrcError("bad CRC: format A's last CRC is left on, and fails")
+        if as_cut is Fit.BLOCKS:
             return _after_blocks(telegram, surplus)
-        # Manufacturer-specific data is shown as it is, so zeros cannot make a value wrong.
-        is_padded = telegram[LINK_LEN] in MANUFACTURER_CIS and not any(surplus)
-        if is_padded or (len(surplus) == 1 and fit(telegram) is not Fit.BROKEN):
-            return _ignoring(surplus, _guess(telegram))
-    raise _length_error(telegram + surplus, len(telegram))
+    return _ignoring(surplus, _guess(telegram))
+
+
+def _last_block_len(telegram: bytes) -> int:
+    return (len(telegram) - LINK_LEN - 1) % A_BLOCK_LEN + 1
 
 
 def _after_blocks(telegram: bytes, surplus: bytes) -> Unframed:
-    stray = surplus if len(surplus) == CRC_LEN else b""
-    repairs = frames.one_byte_repairs(telegram + stray) if stray else ()
+    repairs = frames.one_byte_repairs(telegram + surplus) if len(surplus) == CRC_LEN else ()
     if any(flipped.bit_count() == 1 and fit(each) is Fit.BLOCKS for each, flipped in repairs):
-        raise mbus.CrcError(_FAILING_CRC)
-    return _ignoring(surplus, Unframed(telegram, f"no CRCs: {_UNSEEN}", False, stray))
+        raise mbus.CrcError(FAILING_CRC)
+    return _ignoring(surplus, Unframed(telegram, f"no CRCs: {_UNSEEN}", verified=False))
 
 
 def _ignoring(surplus: bytes, unframed: Unframed) -> Unframed:
-    return replace(unframed, description=unframed.description + _remark(surplus))
+    return replace(unframed, description=unframed.description + _remark(surplus), surplus=surplus)
 
 
 def _remark(surplus: bytes) -> str:
@@ -202,7 +196,7 @@ def _is_b_without_crcs(data: bytes) -> bool:
     crcs = 1 if len(data) <= B_BLOCK_LEN else 2
     if len(data) + crcs * CRC_LEN != 1 + data[0]:
         return False
-    return fit(data) >= Fit.BLOCKS
+    return fit(data) >= Fit.BLOCKS or data.startswith(_SESSION_CIS, LINK_LEN)
 
 
 def _is_damaged_b(data: bytes, as_given: Fit) -> bool:

@@ -65,6 +65,7 @@ class Run:
     offset: str | None = None  # In a dump.
     skipped: int = 0  # Bytes between the offset and the digits.
     is_padded: bool = False  # The first digit stood alone, and has got a zero.
+    lines: int = 1  # As in `Capture`.
     source: str = "hex"
     read: Callable[[bytes], Capture] | None = None  # If the tool has a framing of its own.
 

@@ -62,7 +62,7 @@ def explain_first_block(frame: bytes, decoded: Decoded) -> None:
 
 
 def explain_wireless(
-    telegram: bytes, decoded: Decoded, keys: Sequence[bytes] | None = None
+    telegram: bytes, decoded: Decoded, keys: Sequence[bytes]
 ) -> tuple[Link, bytes]:
     """Return the link and its payload. `keys` are for an encrypted extended link layer."""
     cursor = Cursor(telegram)

@@ -16,6 +16,7 @@ from .model import Capture
 from .structure import Fit, fit
 
 _REMEMBERED = 4  # Telegrams. A receiver's buffer may hold several.
+_CHUNK = "received binary"  # wmbusmeters prints what it has just read, and then its whole buffer.
 Found = Iterator[tuple[int, Capture]]  # Each with the number of its first line.
 
 
@@ -92,6 +93,8 @@ class _Reader:
             inner = [at for at in breaks if start < at < end]
             if inner and not _is_one_frame(piece, rows):
                 piece = replace(rows[index], digits=run.digits[start : inner[0]])
+            elif not piece.offset:
+                piece = replace(piece, lines=1 + len(inner))
             yield from self._offer(first_number + index, piece)
 
     def _keep(self, rows: list[Run], number: int, start: int) -> None:
@@ -102,6 +105,8 @@ class _Reader:
     def _offer(self, number: int, run: Run) -> Found:
         if self._partial and _is_part_of(self._partial[1], run):
             self._partial = None
+        if self._partial and _CHUNK in run.before and not boundaries.is_checked(run.data):
+            return
         yield from self._give_up_partial()
         if words(run.before) and not _is_readable(run):
             self._partial = number, run
@@ -140,7 +145,9 @@ def _capture(run: Run) -> Capture:
         data = formats.to_bytes(run.digits)
         if run.read:
             return run.read(data)
-        return sticks.unwrap(data) if sticks.header_len(data) else Capture(data, source=run.source)
+        if sticks.header_len(data):
+            return sticks.unwrap(data)
+        return Capture(data, source=run.source, lines=run.lines)
     except mbus.MBusError as error:
         return Capture.failed(error)
 

@@ -29,6 +29,7 @@ class Capture:
     source: str = "hex"  # The format it came in, and what that says about the reception.
     otherwise: "Capture | None" = None  # Another way to cut the same bytes, in case this one fails.
     error: mbus.MBusError | None = None  # Why there are no bytes.
+    lines: int = 1  # More if only their layout says that they belong together.
 
     @classmethod
     def failed(cls, error: mbus.MBusError) -> Self:
@@ -74,6 +75,7 @@ class Decoded:
     primary_address: int | None = None
     fragment: int | None = None
     unread: str | None = None  # What `readings` leaves out, though nothing failed.
+    warnings: list[str] = field(default_factory=list)  # Why `readings` may be wrong.
     error: mbus.MBusError | None = None
 
     def add(self, layer: str, name: str, data: bytes, meaning: str) -> None:

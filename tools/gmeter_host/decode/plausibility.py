@@ -1,4 +1,4 @@
-"""Whether bytes that a header calls encrypted are plain records all the same.
+"""How much some bytes look like a meter's records, and not like ciphertext or a vendor's format.
 
 About one ciphertext in eight splits into records, so that proves little. Each trait of a record
 therefore scores about log2 of how much more often meters send it than random bytes show it.
@@ -16,6 +16,8 @@ EXPECTED_BITS = 4  # On a wire, under a word that names no security mode.
 POSSIBLE_BITS = 11  # As after the check bytes, which are worth 16 more.
 DIEHL_BITS = 18  # Scrambled on the air, but often logged plain.
 UNLIKELY_BITS = 27
+_CHANCE_BITS = 5  # Of random bytes that split into records, 99 in 100 score less.
+_GARBLED_BITS = -8  # Few meters send a run of records that scores as little.
 
 _USUAL_VIFS = bytes.fromhex(
     "03 04 05 06 07 0D 0E 0F 12 13 14 15 16 22 2B 2C 2D 2E 3B 3C 3E"
@@ -39,9 +41,23 @@ def score_bits(data: bytes, size: int | None = None) -> float:
             own = record.data[: left - 1]
             return score + 5 + max(0, 4 * sum(map(own.count, _PADDING)) - len(own) / 3 - 6)
         elif length <= left:
-            score += _header_bits(record) + _data_bits(record)
+            score += record_bits(record)
         left -= length
     return score + 2 * (left == 0)
+
+
+def looks_like_chance(data: bytes) -> bool:
+    """Whether these records, or some in a row, are more like bytes that only happen to split."""
+    run = worst = 0.0
+    for record in split(data):
+        if record.vib:
+            run = min(run + record_bits(record), 0)
+            worst = min(worst, run)
+    return worst <= _GARBLED_BITS or (worst < 0 and score_bits(data) < _CHANCE_BITS)
+
+
+def record_bits(record: Record) -> float:
+    return _header_bits(record) + _data_bits(record)
 
 
 def _header_bits(record: Record) -> float:
@@ -67,7 +83,8 @@ def _data_bits(record: Record) -> float:
     if value is None:
         return 5 if len(data) > 1 and len(set(data[:-1])) == 1 and data[0] in _PADDING else -4
     if values.is_bcd(record) or record.coding in INTEGER_CODINGS:
-        zeros = len(data) - len(data.rstrip(b"\0"))  # Few counters are near their end.
+        sign = b"\xff" if data.endswith(b"\xff\xff") else b"\0"
+        zeros = len(data) - len(data.rstrip(sign))  # Few counters are near their end.
         size = 6 * zeros - 1 if zeros else 2 if data[-1] < 0x10 else -1
         return size + len(data) * values.is_bcd(record)
     return 2 if isinstance(value, Decimal) and -4 < value.adjusted() < 9 else -3

@@ -11,7 +11,7 @@ from gmeter_host.mbus.records import DATA_LEN, Record
 from gmeter_host.mbus.times import TIME_LENS
 
 from . import times, values, vib
-from .model import Reading, Value, count, noted, part, show
+from .model import NoValueError, Reading, Value, count, noted, part, show
 from .transport import Body
 from .vifs import Kind, Quantity
 
@@ -99,5 +99,8 @@ def _base_time(record: Record, others: Sequence[Record], is_utc: bool) -> dateti
     for other in others:
         is_time = other.vib in (b"\x6c", b"\x6d") and other.coding in TIME_LENS
         if is_time and other.storage == record.storage and not other.function:
-            return times.read_time(other.data, is_utc)
+            try:
+                return times.read_time(other.data, is_utc)
+            except NoValueError:
+                break
     return None

@@ -1,5 +1,6 @@
 """From a telegram's body to its application data. No key, and no guess at a plaintext, leaves."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import product
@@ -11,7 +12,7 @@ from gmeter_host.mbus.mode9 import Envelope
 from gmeter_host.mbus.records import FILLER, is_records
 from gmeter_host.mbus.security import CHECK_BYTES, Sealed, parse_message
 
-from . import names, plausibility, short_header, vendors
+from . import iv, names, plausibility, short_header, vendors
 from .compact import Formats
 from .keyguard import without_keys
 from .keys import Keys
@@ -44,10 +45,13 @@ def application_data(
     sealed = parse_message(body.message)
     if not sealed.needs_key:
         return sealed.unencrypted
-    if _is_decrypted(sealed, body, formats) and not _opens(sealed, body, keys):
+    bits = _plain_bits(sealed, body, formats)
+    if bits >= plausibility.POSSIBLE_BITS and not _opens(sealed, body, keys):
         words = "not any more: a receiver has decrypted it, and the values are not verified"
         decoded.add("security", "encrypted", b"", words)
         decoded.verified = False
+        if bits < plausibility.UNLIKELY_BITS:
+            decoded.warnings.append("so few bytes may be ciphertext that looks plain by chance")
         return _joined(sealed.ciphertext, sealed, body, decoded)
     if body.mode == dsmr4.MODE and sealed.counter is not None:
         field = dsmr4.FRAME_COUNTER + sealed.iv_end[:4]
@@ -56,7 +60,15 @@ def application_data(
     if sealed.unencrypted:
         size += f", followed by {count(len(sealed.unencrypted))} in the clear"
     decoded.add("security", "ciphertext", without_keys(sealed.ciphertext), size)
-    return _joined(_decrypt(sealed, body, keys, addresses, decoded), sealed, body, decoded)
+    try:
+        plain = _decrypt(sealed, body, keys, addresses, decoded)
+    except (mbus.NoKeyError, mbus.WrongKeyError):
+        if bits > -math.inf:
+            decoded.warnings.append("it may have been logged decrypted, but too little shows that")
+        raise
+    if body.mode == 5 and body.content is Content.RECORDS and not body.link.to_meter:
+        plain = iv.without_garbled(plain, sealed.header.access, decoded)
+    return _joined(plain, sealed, body, decoded)
 
 
 def _joined(plain: bytes, sealed: Sealed, body: Body, decoded: Decoded) -> bytes:
@@ -96,8 +108,10 @@ def _decrypt(
         raise _wrong_key(f"no key gives data that {where} with {check}", decoded)
     # Once in 65,536 times, a wrong key gives the check bytes too.
     name, data = max(openings, key=lambda opening: is_records(opening[1]))
-    decoded.add("security", proof, sealed.tag, f"good with {name}")
-    decoded.verified |= body.mode in (7, 10)
+    is_proven = body.mode in (7, 10)
+    limit = "" if is_proven else f"; mode {body.mode} has no MAC to confirm the other bytes"
+    decoded.add("security", proof, sealed.tag, f"good with {name}{limit}")
+    decoded.verified |= is_proven
     return data
 
 
@@ -123,17 +137,17 @@ def _opens(sealed: Sealed, body: Body, keys: Keys) -> bool:
         return False
 
 
-def _is_decrypted(sealed: Sealed, body: Body, formats: Formats) -> bool:
+def _plain_bits(sealed: Sealed, body: Body, formats: Formats) -> float:
     """Receivers log the plaintext under the header of mode 5 or 7, and so does table P.14."""
     if body.mode not in (5, 7) or not sealed.ciphertext.startswith(CHECK_BYTES[body.mode]):
-        return False
+        return -math.inf
     data = sealed.ciphertext.removeprefix(CHECK_BYTES[body.mode])
-    if data.endswith(FILLER * 3):
-        return True
+    if data.endswith(FILLER * 3) or (body.content is Content.COMPACT and formats.knows(data)):
+        return math.inf
     if body.content is not Content.RECORDS:
-        return body.content is Content.COMPACT and formats.knows(data)
+        return -math.inf
     scores = (plausibility.score_bits(data + rest, len(data)) for rest in (b"", sealed.unencrypted))
-    return max(scores) >= plausibility.POSSIBLE_BITS
+    return max(scores)
 
 
 def _wrong_key(words: str, decoded: Decoded) -> mbus.WrongKeyError:

@@ -1,5 +1,7 @@
 """Application data that is not made of records, so that its reading has no header (EN 13757-3)."""
 
+from contextlib import suppress
+
 from gmeter_host import mbus
 from gmeter_host.mbus.address import ADDRESS_LEN, SHORT_ID_FIELDS, split_address
 from gmeter_host.mbus.commands import clock_padding
@@ -8,7 +10,7 @@ from gmeter_host.mbus.times import decode_time_of_day
 
 from . import times, vendors
 from .keyguard import without_keys
-from .model import Decoded, Reading, Value, count, show
+from .model import Decoded, NoValueError, Reading, Value, count, show
 
 _LAYER = "application"
 _ADJUSTMENTS = {1: (1, "add to the time"), 2: (-1, "subtract from the time")}  # By TC (table H.9).
@@ -42,8 +44,9 @@ def time_set(data: bytes, decoded: Decoded) -> None:
     tc, type_i, rest = data[0], data[1:7], data[7:]
     if tc:
         raise mbus.UnsupportedError(f"time set with TC {tc:02X}h, where it should be 00h")
-    moment = times.read_time(type_i, is_utc=True)
-    time = times.iso(moment) if moment else None
+    time = None
+    with suppress(NoValueError):
+        time = times.time_text(type_i, is_utc=True)
     decoded.add(_LAYER, "TC", bytes([tc]), "set the time")
     decoded.add(_LAYER, "time", type_i, show(time))
     _clock_rest(rest, clock_padding(type_i), decoded)

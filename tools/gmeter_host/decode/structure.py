@@ -27,7 +27,7 @@ class Fit(IntEnum):
 def fit(telegram: bytes) -> Fit:
     try:
         decoded = Decoded("")  # What the fields mean is thrown away.
-        link, payload = explain_wireless(telegram, decoded)
+        link, payload = explain_wireless(telegram, decoded, keys=())
         fragment = explain_authentication(payload, decoded)
         if not fragment.is_whole:
             return Fit.OPEN
@@ -43,7 +43,7 @@ def fit(telegram: bytes) -> Fit:
         if body.content is not Content.RECORDS:
             return Fit.OPEN
         records = [record for record in split(body.data) if not record.is_filler]
-    except mbus.UnsupportedError:
+    except (mbus.UnsupportedError, mbus.NoKeyError):
         return Fit.OPEN
     except mbus.MBusError:
         return Fit.BROKEN

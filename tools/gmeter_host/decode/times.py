@@ -10,15 +10,18 @@ from .model import NoValueError, count
 
 _G_LEN, _J_LEN, _F_LEN, _I_LEN = 2, 3, 4, 6
 _K_LEN = 4
-_AFTER_2099 = 0x40  # In the hour's byte of type F.
+_LAST_YEAR = 2099  # Type F can say more, but meters that do so mean this century.
 
 
-def read_time(data: bytes, is_utc: bool) -> datetime | None:
-    """Return None if it is invalid, or has wildcards. Only ESMR's type I is in UTC (§6.2.1)."""
+def read_time(data: bytes, is_utc: bool) -> datetime:
+    """Only ESMR's type I is in UTC (§6.2.1)."""
     try:
         moment = decode_any_time(data)
     except mbus.MalformedError:
-        return None
+        raise _no_time(data) from None
+    if moment.year > _LAST_YEAR:
+        likely = f"20{moment:%y-%m-%dT%H:%M}"
+        raise NoValueError(f"its century bits say {moment.year}, but the meter may mean {likely}")
     return moment if is_utc and len(data) == _I_LEN else moment.replace(tzinfo=None)
 
 
@@ -31,17 +34,11 @@ def time_text(data: bytes, is_utc: bool) -> str:
     if len(data) == _J_LEN:
         if seconds := decode_time_of_day(data):  # All zeros are type J's mark for invalid.
             return time(seconds // 3600, seconds // 60 % 60, seconds % 60).isoformat()
-    elif len(data) not in TIME_LENS:
+        raise _no_time(data)
+    if len(data) not in TIME_LENS:
         raise NoValueError(f"no type of time has {count(len(data))}")
-    elif moment := read_time(data, is_utc):
-        return moment.date().isoformat() if len(data) == _G_LEN else iso(moment)
-    pattern = _pattern(data)
-    raise NoValueError(f"recurring or unspecified: {pattern}" if pattern else "not a valid time")
-
-
-def doubt(data: bytes) -> str | None:
-    is_far = len(data) == _F_LEN and data[1] & _AFTER_2099
-    return "the century is as sent, but some meters mean 20xx by it" if is_far else None
+    moment = read_time(data, is_utc)
+    return moment.date().isoformat() if len(data) == _G_LEN else iso(moment)
 
 
 def daylight_savings(data: bytes) -> str:
@@ -58,6 +55,11 @@ def daylight_savings(data: bytes) -> str:
         zone = f", local time {zone_h} h from GMT" if zone_h < 24 else ""
         return f"{shift_h:+} h from --{begin:%m-%dT%H}:00 to --{end:%m-%d}{zone}"
     raise NoValueError("not a valid time")
+
+
+def _no_time(data: bytes) -> NoValueError:
+    pattern = _pattern(data)
+    return NoValueError(f"recurring or unspecified: {pattern}" if pattern else "not a valid time")
 
 
 def _pattern(data: bytes) -> str | None:

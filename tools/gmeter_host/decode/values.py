@@ -28,8 +28,6 @@ def read(record: Record, quantity: Quantity, is_utc: bool = False) -> Reading:
         value = _value(record, quantity, is_utc)
     except NoValueError as error:
         value, note = None, str(error)
-    if quantity.kind is Kind.TIME and value:
-        note = note or times.doubt(record.data)
     if isinstance(value, str) and unit and split_vib(record.vib)[1] is None:
         unit, note = None, f"text, where the VIF means a number in {unit}"
     return Reading(quantity.name, value, unit, details={"note": note} if note else {})

@@ -24,49 +24,49 @@ _NUMBERS = (Kind.SIGNED, Kind.UNSIGNED, Kind.CODE)
 _LIMITS = {0x00: "lower", 0x08: "upper"}  # By bit u,
 _ORDERS = {0x00: "first", 0x04: "last"}  # bit f
 _EDGES = {0x00: "begin", 0x01: "end"}  # and bit b.
-_COUNTS = {0x41 | u: f"number of {limit} limit exceeds" for u, limit in _LIMITS.items()}
+_COUNTS = {0x41 | u: f"Number of exceeds of {limit} limit value" for u, limit in _LIMITS.items()}
 _EXCEEDS = {u | f: f"{_ORDERS[f]} {_LIMITS[u]} limit exceed" for u, f in product(_LIMITS, _ORDERS)}
-_DATES = {0x39: "start date"} | {
-    code | bits | b: f"date of the {_EDGES[b]} of the {periods[bits]}"
+_DATES = {0x39: "Start date of"} | {
+    code | bits | b: f"Date of {_EDGES[b]} {periods[bits]}"
     for code, periods in ((0x42, _EXCEEDS), (0x6A, _ORDERS))
     for bits, b in product(periods, _EDGES)
 }
 _DURATIONS = {
-    code | bits | nn: f"duration of the {periods[bits]}"
+    code | bits | nn: f"Duration of {periods[bits]}"
     for code, periods in ((0x50, _EXCEEDS), (0x60, _ORDERS))
     for bits, nn in product(periods, range(4))
 }
 _UNIT_FACTORS = {
     **dict(enumerate(("s-1", "min-1", "h-1", "d-1", "wk-1", "mo-1", "a-1"), 0x20)),
     0x27: "{revolution}-1",
-    **dict.fromkeys(range(0x28, 0x2C), "{pulse}-1"),
+    **{0x28 + n: f"{{{('input', 'output')[n >> 1]}_pulse_{n & 1}}}-1" for n in range(4)},
     **dict(enumerate(("L-1", "m-3", "kg-1", "K-1", "kWh-1", "GJ-1", "kW-1", "K-1.L-1"), 0x2C)),
     **dict(enumerate(("V-1", "A-1", "s", "s.V-1", "s.A-1"), 0x34)),
 }
 _WORDS = {  # These leave the number and the unit as they are.
-    0x12: "averaged",
-    0x1D: "standard conform data content",
-    0x27: "per revolution or measurement",
-    **{0x28 + n: f"per {('input', 'output')[n >> 1]} pulse on channel {n & 1}" for n in range(4)},
-    0x3A: "uncorrected, or at metering conditions",
-    0x3B: "forward flow only",
-    0x3C: "backward flow only",
-    0x3E: "at base conditions",
-    0x40: "lower limit",
-    0x48: "upper limit",
-    0x68: "during a lower limit exceed",
-    0x69: "leakage",
-    0x6C: "during an upper limit exceed",
-    0x6D: "overflow",
-    0x7E: "future value",
+    0x12: "Averaged",
+    0x1D: "Standard conform data content",
+    0x3A: "VIF contains uncorrected unit or value",
+    0x3B: "Accumulation only if value is positive",
+    0x3C: "Accumulation only if value is negative",
+    0x3E: "Value at base conditions",
+    0x40: "Lower limit value",
+    0x48: "Upper limit value",
+    0x68: "Value during lower value exceed",
+    0x69: "Leakage values",
+    0x6C: "Value during upper value exceed",
+    0x6D: "Overflow values",
+    0x7E: "Future value",
 }
 _EXTENDED_WORDS = {
-    **{n: f"at phase L{n}" for n in (1, 2, 3)},
-    0x04: "at neutral",
-    **{4 + n: f"between phases L{n} and L{n % 3 + 1}" for n in (1, 2, 3)},
-    **{7 + n: f"in quadrant Q{n}" for n in (1, 2, 3, 4)},
-    0x0C: "import less export",
-    0x10: "both directions added",
+    **{n: f"At phase L{n}" for n in (1, 2, 3)},
+    0x04: "At neutral",
+    **{4 + n: f"Between phases L{n} L{n % 3 + 1}" for n in (1, 2, 3)},
+    **{7 + n: f"At quadrant{n}" for n in (1, 2, 3, 4)},
+    0x0C: "Delta between import and export",
+    0x0E: "Secondary sensor measurement",
+    0x0F: "Higher resolution register",
+    0x10: "Accumulation of absolute value both positive and negative contribution",
 }
 _EXTENDED_KINDS = {0x11: Kind.UNSIGNED, 0x12: Kind.CODE}
 _ERRORS = {
@@ -109,7 +109,7 @@ def interpret(vib: bytes, to_meter: bool = False) -> Meaning:
         return Meaning(Quantity("Manufacturer specific", kind=Kind.OPAQUE, note=note))
     lead = next(lead for lead in vifs.TABLES if codes.startswith(lead))
     vif, *rest = (code & 0x7F for code in codes[len(lead) :])
-    vifes, own = _combinables(rest)
+    vifes, has_own = _combinables(rest)
     quantity = vifs.TABLES[lead].get(vif)
     if text is not None:
         quantity = Quantity("Plain text", decode_text(text))
@@ -118,7 +118,7 @@ def interpret(vib: bytes, to_meter: bool = False) -> Meaning:
         return Meaning(Quantity("Reserved", kind=Kind.OPAQUE, note=note))
     if _NON_METRIC in vifes and vif in vifs.NON_METRIC.get(lead, ()):
         vifes.remove(_NON_METRIC)
-        quantity = vifs.NON_METRIC[lead][vif]
+        quantity = replace(vifs.NON_METRIC[lead][vif], name=f"{quantity.name}, Non metric units")
     profile = next((vife for vife in vifes if vife in _PROFILES), None)
     if profile:
         vifes.remove(profile)
@@ -126,19 +126,19 @@ def interpret(vib: bytes, to_meter: bool = False) -> Meaning:
     for vife in sorted(vifes, key=lambda vife: vife in _FACTORS):
         if quantity.kind is not Kind.UNREADABLE:
             quantity = _combine(quantity, vife, to_meter) or _unknown(quantity, vife)
-    return Meaning(quantity if own is None else _manufacturers(quantity, own), profile)
+    return Meaning(_manufacturers(quantity) if has_own else quantity, profile)
 
 
-def _combinables(codes: list[int]) -> tuple[list[int], bytes | None]:
-    """Return the standard's VIFEs, those of table 31 as 7Cxxh, and then the manufacturer's."""
+def _combinables(codes: list[int]) -> tuple[list[int], bool]:
+    """Return the standard's VIFEs, those of table 31 as 7Cxxh, and whether a maker's follow."""
     vifes: list[int] = []
     rest = iter(codes)
     for code in rest:
         if code == _MANUFACTURER:
-            return vifes, bytes(rest)
+            return vifes, True
         extended = next(rest, None) if code == _EXTENSION else None
         vifes.append(code if extended is None else code << 8 | extended)
-    return vifes, None
+    return vifes, False
 
 
 def _combine(quantity: Quantity, vife: int, to_meter: bool) -> Quantity | None:
@@ -159,9 +159,7 @@ def _combine(quantity: Quantity, vife: int, to_meter: bool) -> Quantity | None:
     if vife == _OBIS:
         return Quantity(f"{name}, OBIS declaration", kind=Kind.BYTES)
     if words := _WORDS.get(vife) or _EXTENDED_WORDS.get(extended):
-        quantity = replace(quantity, name=f"{name}, {words}")
-        if vife not in _UNIT_FACTORS:
-            return quantity
+        return replace(quantity, name=f"{name}, {words}")
     return _alter_number(quantity, vife) if quantity.kind in _NUMBERS else None
 
 
@@ -175,7 +173,7 @@ def _alter_number(quantity: Quantity, vife: int) -> Quantity | None:
         name, note = f"{quantity.name}, additive correction", "an offset, and not a reading"
         return replace(quantity, name=name, exponent=quantity.exponent + (vife & 3) - 3, note=note)
     if vife == _RELATIVE_DEVIATION:
-        return Quantity(f"{quantity.name}, relative deviation")
+        return Quantity(f"{quantity.name}, Relative deviation")
     kind = _EXTENDED_KINDS.get(vife - (_EXTENSION << 8))
     return replace(quantity, kind=kind) if kind else None
 
@@ -185,9 +183,9 @@ def _unknown(quantity: Quantity, vife: int) -> Quantity:
     return Quantity(quantity.name, kind=Kind.UNREADABLE, note=note)
 
 
-def _manufacturers(quantity: Quantity, vifes: bytes) -> Quantity:
+def _manufacturers(quantity: Quantity) -> Quantity:
     """Most makers only number a phase or a channel so, but they are free to recode the data."""
-    name = f"{quantity.name}, manufacturer specific {vifes.hex(' ').upper()}".rstrip()
+    name = f"{quantity.name}, Next VIFE and data of this block are manufacturer specific"
     if quantity.kind is Kind.UNREADABLE:
         return replace(quantity, name=name)
     reading = f"in {quantity.unit}" if quantity.unit else "read"

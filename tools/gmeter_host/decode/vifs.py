@@ -76,10 +76,20 @@ PRIMARY = {
 }
 
 _WITHDRAWN = "this VIF had that meaning until 2004, and is now reserved"
+_RATING_FACTORS = (  # Of a heat cost allocator, from editions after that of 2013.
+    "Resulting rating factor",
+    "Thermal output rating factor",
+    "Thermal coupling rating factor overall",
+    "Thermal coupling rating room side",
+    "Thermal coupling rating factor heating side",
+    "Low temperature rating factor",
+    "Display output scaling factor",
+)
 _AFTER_FB = {
     **decades(0x00, 0x01, "Energy", "Wh", 5),
     **decades(0x02, 0x03, "Reactive energy", "W (reactive)h", 3),
     **decades(0x04, 0x05, "Apparent energy", "W (apparent)h", 3),
+    0x06: Quantity("Coefficient of performance", None, -1),  # From a later edition.
     **decades(0x08, 0x09, "Energy", "J", 8),
     **decades(0x0C, 0x0F, "Energy", "cal", 5),
     **decades(0x10, 0x11, "Volume", "m3", 2),
@@ -98,6 +108,10 @@ _AFTER_FB = {
     **decades(0x5C, 0x5F, "Return temperature", "[degF]", -3, _WITHDRAWN),
     **decades(0x60, 0x63, "Temperature difference", "[degF]", -3, _WITHDRAWN),
     **decades(0x64, 0x67, "External temperature", "[degF]", -3, _WITHDRAWN),
+    **{
+        code: Quantity(name, kind=Kind.OPAQUE, note="as sent: its scale is not known here")
+        for code, name in enumerate(_RATING_FACTORS, 0x68)
+    },
     **decades(0x70, 0x73, "Cold warm temperature limit", "[degF]", -3, _WITHDRAWN),
     **decades(0x74, 0x77, "Cold warm temperature limit", "degC", -3),
     **decades(0x78, 0x7F, "Cumulative maximum of active power", "W", -3),
@@ -123,6 +137,7 @@ _AFTER_FD = {
     0x20: Quantity("First storage for cycle storage"),
     0x21: Quantity("Last storage for cycle storage"),
     0x22: Quantity("Size of storage block"),
+    0x23: Quantity("Description of tariff and subunit", kind=Kind.CODE),  # From a later edition.
     **_durations(0x24, 0x29, "Storage interval"),
     0x2A: Quantity("Operator specific data", kind=Kind.CODE),
     0x2B: Quantity("Time point second", "s"),
@@ -145,7 +160,7 @@ _AFTER_FD = {
     **_durations(0x6C, 0x6F, "Operating time battery", "h"),
     0x70: Quantity("Date and time of battery change", kind=Kind.TIME),
     0x71: Quantity("RF power level", "dBmW"),
-    0x72: Quantity("Daylight savings", kind=Kind.DAYLIGHT_SAVINGS),
+    0x72: Quantity("Daylight saving beginning ending deviation", kind=Kind.DAYLIGHT_SAVINGS),
     0x73: Quantity("Listening window management data", kind=Kind.BYTES),
     0x74: Quantity("Remaining battery life time", "d"),
     0x75: Quantity("Number of times the meter was stopped"),

@@ -22,6 +22,7 @@ def as_text(decoded: Decoded, place: str) -> str:
         lines.append(f"  {layer}")
         for field in fields:
             lines += _rows(field)
+    lines += [f"  WARNING: {warning}" for warning in decoded.warnings]
     if decoded.problem:
         lines.append(f"  FAILED, {decoded.problem}")
     elif decoded.unread:
@@ -49,6 +50,8 @@ def as_json(decoded: Decoded, line: int) -> str:
     for name in ("primary_address", "fragment", "unread"):
         if (value := getattr(decoded, name)) is not None:
             content[name] = value
+    if decoded.warnings:
+        content["warnings"] = decoded.warnings
     if decoded.error:
         content |= {"error": decoded.problem, "cause": decoded.cause}
     else:
