@@ -35,8 +35,11 @@ class Program:
             path: f"{self._home(path).unit.name}.{path.rpartition('.')[2]}" for path in classes
         }
         everything = list(modules.values())
+        # What is left out has no say in the names, so that one dialect cannot make another grow.
+        kept = [module for module in everything if module.unit in self._units]
         self._members = naming.members(everything, driver_modules)
-        self._parameters = naming.unnamed_parameters(everything)
+        self._members |= naming.members(kept, driver_modules)
+        self._parameters = naming.unnamed_parameters(kept)
         self._exceptions = Counter(
             node.name
             for module in everything
