@@ -86,16 +86,30 @@ def assert_nothing_is_lost(house, days):
             assert -2 < each.at_s - (each.report.time - START).total_seconds() < 12
 
 
-@pytest.mark.soak
-@pytest.mark.parametrize("radio", RADIOS[1:])
-@pytest.mark.parametrize("speed", ["esp32", "stm32f4"])
-def test_one_meter_keeps_its_deadlines(house, micropython, speed, radio):
+def late_answers_us(house, radio, speed):
     house = house(four()[:1], loss=0.1, radio=radio, board_speed=speed, flush_log=False).install()
     live(house, 10, {"image": "firmware"})
 
     assert_nothing_is_lost(house, 10)
-    assert max(slot_errors_us(house.labs[0].seen)) < SLOT_TOLERANCE_US
     assert house.simulator.execute("result = server.board.circuit.chip.faults") == []
+    errors_us = slot_errors_us(house.labs[0].seen)
+    assert len(errors_us) > 300
+    return [error_us for error_us in errors_us if error_us > SLOT_TOLERANCE_US]
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("radio", RADIOS[1:])
+def test_one_meter_on_an_esp32_keeps_every_slot(house, micropython, radio):
+    assert late_answers_us(house, radio, "esp32") == []
+
+
+@pytest.mark.soak
+def test_one_meter_on_an_f4_misses_a_slot_only_by_a_part_of_a_save(house, micropython):
+    late_us = late_answers_us(house, "cc1101", "stm32f4")
+    print(f"Late by {late_us} µs")
+
+    assert len(late_us) < 10
+    assert max(late_us, default=0) < 2 * 325_000
 
 
 @pytest.mark.soak

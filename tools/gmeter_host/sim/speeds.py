@@ -13,10 +13,11 @@ from gmeter_host.files.dialects import is_wired
 
 from .interpreter import Interpreter
 
-# Flash takes its time for each file that is written, renamed or removed.
+# Flash takes its time for each file that is written, renamed or removed. An ESP32 runs at 160 MHz,
+# and its free heap is what four meters leave. An F4 erases 16 KiB twice, and has the smallest heap.
 SPEEDS = {
-    "esp32": {"instruction_ns": 26, "flash_us": 80_000},  # At 160 MHz
-    "stm32f4": {"instruction_ns": 16, "flash_us": 325_000},  # Two erases of 16 KiB
+    "esp32": {"instruction_ns": 26, "flash_us": 80_000, "free_bytes": 34_000},
+    "stm32f4": {"instruction_ns": 16, "flash_us": 325_000, "free_bytes": 10_000},
 }
 _PROBE = "import sys; from micropython import mem_current, schedule; print(sys.implementation._mpy)"
 

@@ -29,7 +29,6 @@ _JUMP = 400
 _WORD = 650  # Allocated
 _CALL = 450  # To the world
 _COLLECTION = 800_000
-_FREE_WORDS = 10_000 // 4  # What the firmware leaves of the smallest heap
 
 _TIME_FUNCTIONS = "gmtime sleep_ms sleep_us ticks_ms ticks_us"
 _METHODS = (
@@ -49,7 +48,7 @@ class SlowBoard:
         self._is_counting = self._is_scheduled = self._is_loading = False
         self._on_jump = self._count  # Bound once, since the heap may be locked
         self._jumps = self._allocated = self._garbage_words = self._owed_ns = 0
-        self._room_words = _FREE_WORDS
+        self._room_words = self._free_words = speed["free_bytes"] // 4
 
         self._read_ticks = board.time.ticks_us
         board.time.ticks_us = self._ticks_us  # type: ignore[method-assign]
@@ -62,7 +61,7 @@ class SlowBoard:
             setattr(os, name, self._outside(getattr(os, name), flash_us))
         gc = board.modules["gc"]
         gc.collect, gc.threshold = self._outside(self._collect), self._set_threshold
-        gc.mem_free = lambda: 4 * _FREE_WORDS
+        gc.mem_free = lambda: speed["free_bytes"]
         write, create, read = self._outside(print), self._outside(open, flash_us), open
         builtins.print = lambda text, end="\n": write(text, end)  # type: ignore[assignment]
         builtins.open = lambda name, mode="r": (  # type: ignore[assignment]
@@ -124,7 +123,7 @@ class SlowBoard:
         self._spend(_COLLECTION)
 
     def _set_threshold(self, amount: int) -> None:
-        self._room_words = min(amount // 4, _FREE_WORDS) if amount > 0 else _FREE_WORDS
+        self._room_words = min(amount // 4, self._free_words) if amount > 0 else self._free_words
 
     def _spend(self, instructions: int) -> None:
         """The host gets no turn meanwhile, since a board would not take a console line either."""
