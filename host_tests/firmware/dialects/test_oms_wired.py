@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from gmeter_host import mbus
+from gmeter_host.mbus.records import split
 from helpers.examples import KEY, frames
 from helpers.lab import COUNT_SAVES, OTHER_KEY
 from helpers.oms_lab import (
@@ -141,6 +142,16 @@ def test_the_address_and_a_rising_counter_outlive_power_cuts(bus):
 
     assert counters == sorted(set(counters))
     assert bus.show()["address"] == 2
+
+
+@pytest.mark.parametrize(("medium", "count"), [("gas", 2), ("electricity", 9)])
+def test_a_readout_selection_is_sealed_unless_the_records_are_taf7(bus, medium, count):
+    bus = bus("oms-b-wired", meter={"medium": medium}, extras=True)
+    bus.command(b"\x51\x08\x13")
+    bus.simulator.send(REQ_UD2, 5000, 0)
+    answer = mbus.Reader(KEY).read(mbus.parse_wired(bus.simulator.run(2_000_000).data))
+
+    assert len([each for each in split(answer.data) if not each.is_filler]) == count
 
 
 def test_a_master_that_polls_fast_does_not_wear_the_flash(bus):

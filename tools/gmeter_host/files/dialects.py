@@ -47,6 +47,7 @@ SETTINGS: dict[str, dict[str, Collection[str] | range | type]] = {
         "secondary_only": bool,
         "spacing": ("access", "fixed"),
         **_ON_A_WIRE,
+        **_EXTRAS,
     },
     "dsmr22": {
         "access": range(256),

@@ -48,8 +48,8 @@ ORDERS = {
     "open-valve": Order(_DSMR, "open the valve"),
     "close-valve": Order(_DSMR, "close the valve"),
     "release-valve": Order("dsmr4 dsmr4-wired", "release the valve"),
-    "baud": Order("dsmr22", "switch between 2400 and 9600 baud"),
-    "volume": Order("dsmr22", "read only the volume"),
+    "baud": Order("oms-wired dsmr22", "switch between 2400 and 9600 baud"),
+    "volume": Order("oms-wired dsmr22", "read only the volume"),
 }
 
 

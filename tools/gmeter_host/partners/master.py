@@ -87,6 +87,7 @@ class Master(VirtualPartner):
             self._queue += ["alarms"] * self._has_extras + ["request"]
         try:
             action = self._queue.popleft()
+            yield from self._reach()
             own = {"alarms": self._alarms, "baud": self._switch_baud, "volume": self._volume}
             if action in own and self._address is None:
                 yield from self._carry_out("select")
@@ -95,6 +96,10 @@ class Master(VirtualPartner):
             self.rejected += 1
             yield Turn(self.simulator.now_us, f"gives up: {error}", is_error=True)
         return True
+
+    def _reach(self) -> Steps:
+        """Do what must come before each order."""
+        yield from ()
 
     def _find(self, *, may_address: bool) -> Steps:
         """Select the meter by its medium, read it, and give it an address if it has none."""

@@ -24,16 +24,19 @@ class OmsMaster(Master):
     def _carry_out(self, action: str) -> Steps:
         if action == "select" or self._address is None:
             yield from self._find(may_address=True)
+            yield from self._reach()
         if action == "select":
             return
-        if self._address == SELECTED:  # It has no primary address.
-            pattern = bytes([mbus.CI_SELECT_SLAVE]) + self._meter.address.short_id
-            yield from self._command("SND_UD: select the meter", pattern)
         if action != "request":
             yield from self._send(action, self.orders[action])
         yield from self._request()
         if action == "profile":
             yield from self._send("request", "go back to the reading")
+
+    def _reach(self) -> Steps:
+        if self._address == SELECTED:  # It has no primary address.
+            pattern = bytes([mbus.CI_SELECT_SLAVE]) + self._meter.address.short_id
+            yield from self._command("SND_UD: select the meter", pattern)
 
     def _send(self, action: str, words: str) -> Steps:
         self._access = (self._access + 1) % 256

@@ -6,7 +6,7 @@ from ... import Below
 from ...core.log import Log
 from ...storage.slots import Slots
 from ...wmbus.frame import FrameError
-from ..generic.slave import WiredSlave
+from ..generic.extras import ExtendedSlave
 from .afl import Envelope
 from .commands import Commands
 from .security import Security
@@ -16,7 +16,7 @@ _NO_PRIMARY_ADDRESS = const(253)  # OMS volume 2, 3.1.2.1
 _SET_ADDRESS = b"\x51\x01\x7a"
 
 
-class OmsSlave(WiredSlave):
+class OmsSlave(ExtendedSlave):
     state: OmsState
 
     def __init__(
@@ -62,6 +62,11 @@ class OmsSlave(WiredSlave):
         answer = self._commands.response(self.access, now_us)
         if answer.is_secured and self.state.skips(answer.kind, self.log):
             return [], b""
+        if answer.is_secured:
+            try:
+                answer.data = self.chosen(answer.data)
+            except FrameError as error:  # Such as at TAF7's base time
+                self.log("dropped", reason=f"the readout selection is not applied: {error}")
         answer.is_profile &= self.state.security_mode != 0  # A master without keys may know no AFL.
         answer.seal(self.state, self._security, 0, on_a_wire=True)
         return answer.pieces, answer.data + answer.plain

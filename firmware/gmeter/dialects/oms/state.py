@@ -4,7 +4,7 @@ from micropython import const
 
 from ...core.clock import NEVER_US
 from ..generic.counting import COUNTER, CountingState
-from ..generic.settings import ACCESS, NO_OR_YES, ON_A_WIRE, YES_OR_NO, number
+from ..generic.settings import ACCESS, EXTRAS, NO_OR_YES, ON_A_WIRE, YES_OR_NO, number
 from . import media
 from .history import MONTHS, History
 from .recent import Recent
@@ -27,24 +27,27 @@ def _fixed(name: str, value: str) -> str:
     raise ValueError(f"{name} can be changed only in the meter file")
 
 
+_SETTINGS: "Table" = {
+    "acc_nr": ("0", number, 0, 15),
+    "access": ACCESS,
+    "adapter": ("", _fixed),
+    "bidirectional": YES_OR_NO,
+    "counter": COUNTER,
+    "due_month": ("12", number, 1, 12),
+    "ell": NO_OR_YES,
+    "fragment_length": ("57", number, 40, 240),
+    "interval_s": ("300", number, 16, 7200, 2),
+    "max_adjust_s": ("86399", number, 0, 86_399),
+    "mode": ("t", "c"),
+    "profile": ("recent", "last-year"),
+    "records": ("", _fixed),
+    "secondary_only": NO_OR_YES,
+    "spacing": ("access", "fixed"),
+}
+
+
 class OmsState(CountingState):
-    setting_table: "Table" = ON_A_WIRE | {
-        "acc_nr": ("0", number, 0, 15),
-        "access": ACCESS,
-        "adapter": ("", _fixed),
-        "bidirectional": YES_OR_NO,
-        "counter": COUNTER,
-        "due_month": ("12", number, 1, 12),
-        "ell": NO_OR_YES,
-        "fragment_length": ("57", number, 40, 240),
-        "interval_s": ("300", number, 16, 7200, 2),
-        "max_adjust_s": ("86399", number, 0, 86_399),
-        "mode": ("t", "c"),
-        "profile": ("recent", "last-year"),
-        "records": ("", _fixed),
-        "secondary_only": NO_OR_YES,
-        "spacing": ("access", "fixed"),
-    }
+    setting_table = _SETTINGS | ON_A_WIRE | EXTRAS
     # Table 7, and then the sixteen error flags that a reading carries
     status_names = (
         "busy application-error power-low permanent-error temporary-error vendor-5 vendor-6"
