@@ -67,6 +67,7 @@ def test_a_scenario_can_wait_for_the_events_of_a_dialect(tmp_path):
     assert_refused(gmeter("sim", tmp_path / "s.toml"), "step 1", "for dialect esmr5")
 
 
+@pytest.mark.slow
 def test_the_master_uses_the_extras_and_decode_reads_them(meter_path, tmp_path):
     steps = ['e_meter = "baud"', 'e_meter = "volume"', 'console = "status raise fraud"']
     text = "hours = 2\n" + "".join(f'[[step]]\nat = "5m"\n{step}\n' for step in steps)
@@ -90,6 +91,7 @@ def test_link_carries_a_wire_too(meter_path):
     assert (answer["mode"], answer["frame"]) == ("wired", "e5")
 
 
+@pytest.mark.slow
 def test_link_sends_at_a_baud_rate(meter_path):
     send, run = {"op": "send", "frame": "1040004016"}, {"op": "run", "max_ms": 500}
     requests = [send, run, send | {"baud": 2400}, run, send | {"baud": 2401}]

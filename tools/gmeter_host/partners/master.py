@@ -49,7 +49,7 @@ class Master(VirtualPartner):
         self._has_extras = meter.p2.get("extras") == "true"
         self._alarm_fcb = mbus.FCB
         self._address: int | None = None  # Until the meter is found
-        self._next_fcbs: dict[int, int] = {}  # By address (EN 13757-3, E.7.2)
+        self._next_fcbs: dict[int, int] = {}  # By address (E.7.2)
         self._read = 0
 
     @abstractmethod
@@ -181,10 +181,8 @@ class Master(VirtualPartner):
                 pass
             case mbus.WiredFrame(mbus.RSP_UD) if c == mbus.REQ_UD2:
                 words = self._take(answer)
-                said, is_last = (
-                    f"RSP_UD: {'a fragment' if words is None else words}",
-                    words is not None,
-                )
+                is_last = words is not None
+                said = f"RSP_UD: {words if is_last else 'a fragment'}"
                 if is_last:
                     self._address = answer.address
             case mbus.WiredFrame(mbus.RSP_UD) if c == _REQ_UD1 and answer.payload[0] == _CI_ALARM:
@@ -208,6 +206,5 @@ class Master(VirtualPartner):
         frame = simulator.run(end_us - simulator.now_us)
         yield Turn(burst.start_us, text, reply=burst)
         yield from simulator.take_events()
-        return (
-            frame if frame and 11 * bit_us <= frame.start_us - burst.end_us <= latest_us else None
-        )
+        is_in_time = frame and 11 * bit_us <= frame.start_us - burst.end_us <= latest_us
+        return frame if is_in_time else None

@@ -49,9 +49,8 @@ class Terminal:
     def _invite_parity(self) -> None:
         """Leave the settings so that whatever a master asks for next is a change (parity.py)."""
         modes = termios.tcgetattr(self._theirs)
-        if self._is_watched and not (
-            modes[tty.OSPEED] == termios.B50 and modes[tty.LFLAG] & _EXTPROC
-        ):
+        is_inviting = modes[tty.OSPEED] == termios.B50 and modes[tty.LFLAG] & _EXTPROC
+        if self._is_watched and not is_inviting:
             modes[tty.ISPEED] = modes[tty.OSPEED] = termios.B50
             modes[tty.LFLAG] |= _EXTPROC
             termios.tcsetattr(self._theirs, termios.TCSANOW, modes)
