@@ -15,7 +15,7 @@ from gmeter_host.errors import InputError
 from gmeter_host.files import dialects, meterfile
 from gmeter_host.files.trace import start_event
 from gmeter_host.report import page as report_page
-from helpers.demos import demo_run
+from helpers.demos import demo_run, profile_b_first
 from helpers.running import METER_TOML, assert_refused, gmeter, json_lines
 
 pytestmark = pytest.mark.slow
@@ -95,7 +95,7 @@ def test_a_wired_key_change_is_withheld_even_from_a_damaged_frame(tmp_path):
     assert_absent(record[3:11], unpacked(tmp_path / "report.html"))
 
 
-@pytest.mark.parametrize("dialect", dialects.NAMES[1:])
+@pytest.mark.parametrize("dialect", profile_b_first(dialects.NAMES[1:]))
 def test_each_dialect_has_its_frames_and_readings_and_no_key(tmp_path, dialect):
     path, meter = tmp_path / "report.html", meterfile.demo(1, dialect)
     events, partner = demo_run(meter)

@@ -11,6 +11,7 @@ from gmeter_host.decode import Capture, Decoder
 from gmeter_host.files import dialects, meterfile
 from gmeter_host.files.scenario import Step
 from gmeter_host.files.userfile import Table
+from helpers.demos import profile_b_first
 from helpers.lab import START
 
 OTHERS = dialects.NAMES[1:]
@@ -200,7 +201,7 @@ def test_of_a_message_in_fragments_only_the_last_ones_mac_is_spoiled(bench, dial
     assert [each["name"] for each in bench.logged("fault")][:1] == ["bad-tag"]
 
 
-@pytest.mark.parametrize("dialect", WIRED)
+@pytest.mark.parametrize("dialect", profile_b_first(WIRED))
 def test_on_a_wire_a_request_is_ignored_or_answered_late(bench, dialect):
     bench = bench(dialect)
     bench.console("fault ignore on ack")
@@ -232,7 +233,7 @@ def test_late_goes_by_the_baud_rate(boot):
     assert 600_000 < late["start_us"] - bench.logged("rx")[0]["end_us"] < 620_000
 
 
-@pytest.mark.parametrize("dialect", WIRELESS)
+@pytest.mark.parametrize("dialect", profile_b_first(WIRELESS))
 def test_by_radio_a_command_is_ignored_and_a_frame_is_late(bench, dialect):
     sound, faulty = bench(dialect), bench(dialect)
     faulty.console("fault late 9")
@@ -252,7 +253,7 @@ def test_by_radio_a_command_is_ignored_and_a_frame_is_late(bench, dialect):
     assert faulty.logged("command")
 
 
-@pytest.mark.parametrize("dialect", WIRELESS)
+@pytest.mark.parametrize("dialect", profile_b_first(WIRELESS))
 def test_a_fault_strikes_one_of_several_meters(bench, dialect):
     bench = bench(dialect, others=[meter_of(dialect, "gas")])
     bench.console(f"@2 fault drop on {bench.kind}")
