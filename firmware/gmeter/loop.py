@@ -115,12 +115,16 @@ class Loop:
 
     def _wait(self) -> str | None:
         meter, now_us = self._device.meter, self._uptime.now_us()
-        idle_us = self._device.deadline_us(now_us) - now_us
-        if idle_us > self._slack_us:
+        deadline_us = self._device.deadline_us(now_us)
+        can_print = self._hardware.terminal.can_print
+        if deadline_us - now_us > self._slack_us and self.log.waiting and can_print():
+            self.log.print_some()
             if self.log.waiting:
-                if self._hardware.terminal.can_print():
-                    self.log.print_some()
-                    return None
+                return None
+            now_us = self._uptime.now_us()
+        idle_us = deadline_us - now_us
+        if idle_us > self._slack_us:
+            if self.log.waiting:  # The PC is not reading.
                 idle_us = self._slack_us
             idle_us = min(idle_us, meter.work_us() - now_us)
             if idle_us <= 0:

@@ -2,7 +2,7 @@
 
 from micropython import const
 
-NEVER_US = 1 << 62
+NEVER_US = 1 << 61
 _MILLION = const(1_000_000)
 
 

@@ -20,8 +20,8 @@ class Airtime:
 
     def used_us(self, now_us: int) -> int:
         by_period = self._by_period
-        while by_period and min(by_period) <= now_us // _PERIOD_US - _PERIODS:
-            del by_period[min(by_period)]
+        while by_period and (oldest := min(by_period)) <= now_us // _PERIOD_US - _PERIODS:
+            del by_period[oldest]
         return sum(by_period.values())
 
     def allow_test_traffic(self, now_us: int) -> None:

@@ -22,21 +22,24 @@ def is_clear(radio: "Radio", entropy: "Entropy") -> bool:
     """Return True as soon as the channel has been free for the whole listening time."""
     threshold = 2 * (_THRESHOLD_DBM - _REFERENCE_GAIN_DBI + radio.antenna_gain_dbi)
     after_traffic_us = _FIXED_US + _STEP_US * entropy.below(_RANDOM_STEPS)
+    ticks_us, ticks_diff = time.ticks_us, time.ticks_diff
     radio.sense()
     listen_us = _FIXED_US
-    started = time.ticks_us()
+    started = ticks_us()
     free_since = None
     while True:
-        sampled = time.ticks_us()
+        sampled = ticks_us()
         if radio.level_half_dbm() >= threshold:
-            if time.ticks_diff(sampled, started) >= _PATIENCE_US:
+            if ticks_diff(sampled, started) >= _PATIENCE_US:
                 return False
             free_since, listen_us = None, after_traffic_us
         elif free_since is None:
             free_since = sampled
-        elif time.ticks_diff(sampled, free_since) >= listen_us:
+        elif ticks_diff(sampled, free_since) >= listen_us:
             return True
-        time.sleep_us(max(_STEP_US - time.ticks_diff(time.ticks_us(), sampled), 0))
+        rest_us = _STEP_US - ticks_diff(ticks_us(), sampled)
+        if rest_us > 0:
+            time.sleep_us(rest_us)
 
 
 def noise(radio: "Radio") -> bytes:
