@@ -204,7 +204,7 @@ def test_link_requests(fuzz, times, monkeypatch, capsys):
 def validate_in_firmware(images, fuak):
     """The payload is read even so, since no fuzzer gets past MAC and signature."""
     from gmeter.dialects.esmr.update import UpdateError
-    from gmeter.dialects.esmr.update.image import Image
+    from gmeter.dialects.esmr.update.image import authenticate
     from gmeter.dialects.esmr.update.payload import Payload
 
     class Stored:
@@ -223,7 +223,7 @@ def validate_in_firmware(images, fuak):
                 if part:
                     list(Payload(stored, 35, stored.size - 80).check(0x0B06))
                 else:
-                    list(Image(stored, stored).validate(fuak, 0x0B06))
+                    list(authenticate(stored, stored, fuak))
             except UpdateError as error:
                 codes.add(error.args[0])
     return sorted(codes)

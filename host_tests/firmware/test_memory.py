@@ -12,10 +12,11 @@ from gmeter_host.partners.partner import Exchange
 pytestmark = pytest.mark.slow
 
 
-def test_a_month_fits_the_budget_and_the_heap_stays_flat(micropython, tmp_path):
-    month = tape.record(tmp_path, micropython, Scenario("", 30 * 24, installs=True, steps=()))
-    live = month.replay(month.budget_kib)
-    day = len(live) // 30
+@pytest.mark.parametrize("days", [7, pytest.param(30, marks=pytest.mark.soak)])
+def test_quiet_days_fit_the_budget_and_the_heap_stays_flat(micropython, tmp_path, days):
+    quiet = tape.record(tmp_path, micropython, Scenario("", days * 24, installs=True, steps=()))
+    live = quiet.replay(quiet.budget_kib)
+    day = len(live) // days
 
     assert max(live[-day:]) - max(live[day : 2 * day]) < 512
 

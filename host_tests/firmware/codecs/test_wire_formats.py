@@ -168,6 +168,7 @@ def test_link_layer_of_the_standards_wireless_telegrams(inside):
     assert rebuilt == frames
     assert fields == [
         (0x44, "12345678", None, 0x7A),
+        (0x44, "12345678", None, 0x7A),
         (0x44, "11223344", None, 0x72),
         (0x06, "33445566", None, 0x80),
         (0x53, "90123456", None, 0x6D),

@@ -143,7 +143,7 @@ def test_sim_decode_and_report_know_its_key_and_never_show_it(meter_path, tmp_pa
         (USER_KEY.hex(), USER_KEY.hex()[1:], "user must be 32 hex digits"),
         ("720975", "4294967296", "counter must be a whole number"),
         ('"11223344"', "11223344", "8 digits"),
-        ("[keys]", 'dialect = "oms-b"\n[keys]', "esmr5 only"),
+        ("[keys]", 'dialect = "oms-b"\n[keys]', "esmr5 and dsmr4 only"),
     ],
 )
 @pytest.mark.slow

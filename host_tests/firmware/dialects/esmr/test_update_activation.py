@@ -246,9 +246,16 @@ def exchanges(bench, until):
     raise AssertionError("it did not happen in twelve hours")
 
 
-@pytest.mark.parametrize("is_lossy", [False, True], ids=["clean", "lossy"])
 @pytest.mark.parametrize(
-    "radio", ["sx1276", "cc1101", pytest.param("sx1262", marks=pytest.mark.soak)]
+    ("radio", "is_lossy"),
+    [
+        ("sx1276", True),
+        ("sx1262", False),
+        *(
+            pytest.param(*each, marks=pytest.mark.soak)
+            for each in (("sx1276", False), ("sx1262", True), ("cc1101", False), ("cc1101", True))
+        ),
+    ],
 )
 @pytest.mark.slow
 def test_a_changed_build_is_sent_over_each_chip_and_shows_on_the_air(
@@ -264,10 +271,9 @@ def test_a_changed_build_is_sent_over_each_chip_and_shows_on_the_air(
 
     assert progress.succeeded, progress.failure
     assert (lossy.lost > 100) == is_lossy
-    end_us, modes = lab.simulator.now_us + 10 * MINUTE * 10**6, []
-    while frame := lab.simulator.run(end_us - lab.simulator.now_us):
-        modes.append(frame.mode)
-    assert modes.count("C") >= 9
+    end_us = bench.now_us + 10 * MINUTE * 10**6
+    frames = [each.frame for each in exchanges(bench, lambda: bench.now_us > end_us)]
+    assert [frame.mode for frame in frames[:-1]].count("C") >= 9
 
 
 @pytest.mark.parametrize("blocks_sent", [0, 4, 9], ids=["before", "during", "after"])
