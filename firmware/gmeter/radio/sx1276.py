@@ -185,7 +185,10 @@ class Driver(FifoChip):
 
     def _has_sent(self) -> int:
         """PacketSent is gone at once. A chip that has restarted, or a loose MISO, does not pass."""
-        flags = self._transfer(_READ_FLAGS, self._flags)
+        flags = self._flags
+        self._cs(0)  # A call of `_transfer` would lengthen the turnaround.
+        self._spi.write_readinto(_READ_FLAGS, flags)
+        self._cs(1)
         if flags[_CALIBRATION] & _AUTO_IMAGE_CAL or flags[_FLAGS_1] & _TX_READY:
             return 0
         return flags[_FLAGS_2] & _FIFO_EMPTY
