@@ -84,6 +84,30 @@ def test_flash_changes_the_dialect_only_when_told_to_and_copies_no_other(plug_in
     assert_refused(board.write(), "needs UART")
 
 
+@pytest.mark.soak
+@pytest.mark.parametrize(
+    ("dialect", "medium", "settings"),
+    [
+        ("dsmr4", "gas", "[dsmr4]\nvalve = true"),
+        ("dsmr4-wired", "gas", ""),
+        ("dsmr22", "gas", "[dsmr22]\ndongle_s = 60\nbusy_ms = 100\nextras = true\nbaud = 9600"),
+        ("oms-a", "allocator", '[oms]\nadapter = "RAD 11223344 03"\nacc_nr = 1'),
+        ("oms-b", "electricity", ""),
+        ("oms-wired", "water", ""),
+        ("oms-b-wired", "heat", ""),
+    ],
+)
+def test_each_kind_of_meter_starts_on_a_board(plug_in, meter_path, dialect, medium, settings):
+    board = plug_in("sx1262")
+    meter = f'dialect = "{dialect}"\nmedium = "{medium}"\n{settings}\n[keys]'
+    meter_path.write_text(METER_TOML.replace("[keys]", meter))
+    flashed = board.write()
+
+    assert flashed.returncode == 0, flashed.stderr
+    assert board.show()["dialect"] == dialect
+    assert json.loads(board.run("console", "--json", "fault drop").stdout)["armed"] == {"drop": 1}
+
+
 def test_the_test_boards_watchdog_does_bite_at_the_repl(plug_in):
     board = plug_in(is_meter=True, speed=20)
     assert board.show()["status_bits"] == []
