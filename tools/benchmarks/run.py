@@ -137,10 +137,10 @@ def memory() -> None:
     _report(f"Live heap, {64 if recording.is_64_bit else 32} bits", figure)
     for arch in sorted({board.arch for board in boards.shipped()} | {"x64"}):
         sizes = {}
-        for dialect in (dialects.ESMR, "oms-b", dialects.DSMR_22):
+        for dialect in ("esmr5", "oms-b", "oms-b-wired", "dsmr4", "dsmr4-wired", "dsmr22"):
             radios = [] if dialects.is_wired(dialect) else ["sx1276"]
             files = compiler.compile_firmware(arch, radios, dialect=dialect)
-            sizes[dialects.family(dialect)] = sum(map(len, files.values())) / 1024
+            sizes[dialect] = sum(map(len, files.values())) / 1024
         _report(
             f"Code, {arch}", ", ".join(f"{name} {size:.0f} KiB" for name, size in sizes.items())
         )

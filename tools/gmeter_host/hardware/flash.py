@@ -20,7 +20,7 @@ from .repl import Repl, has_a_meter
 KEPT_SUFFIX = ".old"
 _SLOTS = ("slot-a", "slot-b")
 _SPARE_BYTES = 3_500  # For the state, which is there twice while it is saved
-# They give the smallest heaps that two and four meters run in, on 32 bits: docs/figures.md
+# What two and four meters need on 32 bits, with room for garbage: docs/figures.md
 _HOUSEHOLD_HEAP_BYTES = 107 * 1024
 _FURTHER_METER_HEAP_BYTES = 7 * 1024
 _HELPERS = """

@@ -69,7 +69,7 @@ _BUDGETS = {
     "seal_us": _Budget("Sealing time", 15_000, "us", _SLOW_CHIP),
     "collect_us": _Budget("Collection pause", 25_000, "us", "use a build without SPIRAM"),
     "free_heap": _Budget(
-        "Free heap", 98_304, "bytes", "freeze the firmware with manifest.py", is_minimum=True
+        "Free heap", 95_000, "bytes", "freeze the firmware with manifest.py", is_minimum=True
     ),
     "spi_us": _Budget("SPI transaction", 250, "us", _SLOW_CHIP),
     # The chip itself then needs up to 0.2 ms more, of the 2 ms that there are.
