@@ -116,8 +116,8 @@ class Loop:
     def _wait(self) -> str | None:
         meter, now_us = self._device.meter, self._uptime.now_us()
         deadline_us = self._device.deadline_us(now_us)
-        can_print = self._hardware.terminal.can_print
-        if deadline_us - now_us > self._slack_us and self.log.waiting and can_print():
+        has_time = deadline_us - now_us > self._slack_us
+        if has_time and self.log.waiting and self._hardware.terminal.can_print():
             self.log.print_some()
             if self.log.waiting:
                 return None

@@ -1,6 +1,7 @@
 """The event log and the console's replies: JSON lines that wait until there is time to print."""
 
 import json
+from collections import OrderedDict
 
 from micropython import const
 
@@ -9,7 +10,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _PIECE_LEN = const(400)
-_HEAD = const('{"event": "%s", "at_us": %d%s')  # An f-string would make a `str` of each field.
 
 
 class Log:
@@ -18,29 +18,25 @@ class Log:
     def __init__(self, now_us: "Callable[[], int]", write: "Callable[[str, str], None]") -> None:
         self._now_us = now_us
         self._write = write  # Takes a text and its line end
-        self._lines: list[str] = []
+        self.waiting: list[str] = []
         self._chars = 0
         self._lost = 0
 
     def __call__(self, event: str, **fields: object) -> None:
+        """A field may be text in `bytes`: MicroPython looks each new `str` up among its names."""
         if self._chars > self._max_waiting_chars:
             self._lost += 1
         else:
             # MicroPython's dictionaries have no order, and a line reads best with these two first.
-            head = _HEAD % (event, self._now_us(), ", " if fields else "")
-            self.add(json.dumps(fields).replace("{", head, 1))
+            self.add(json.dumps(OrderedDict(event=event, at_us=self._now_us(), **fields)))
 
     def add(self, line: str) -> None:
-        self._lines.append(line)
+        self.waiting.append(line)
         self._chars += len(line)
-
-    @property
-    def waiting(self) -> bool:
-        return bool(self._lines)
 
     def print_some(self) -> None:
         """Print no more than a USB port's buffer is sure to take."""
-        lines, room = self._lines, _PIECE_LEN
+        lines, room = self.waiting, _PIECE_LEN
         if len(lines[0]) > room:
             self._write(lines[0][:room], "")
             lines[0], room = lines[0][room:], 0
@@ -53,5 +49,5 @@ class Log:
             self("log-overflow", lost=lost)
 
     def flush(self, can_print: "Callable[[], bool]") -> None:
-        while self._lines and can_print():
+        while self.waiting and can_print():
             self.print_some()

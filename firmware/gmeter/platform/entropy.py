@@ -15,5 +15,5 @@ class Entropy:
         self._pool = sha256(self._pool + noise).digest()
 
     def below(self, limit: int) -> int:
-        self.stir(b"")
+        self._pool = sha256(self._pool).digest()
         return int.from_bytes(self._pool[:7], "big") % limit

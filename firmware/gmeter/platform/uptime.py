@@ -27,6 +27,5 @@ class Uptime:
         time.sleep_us(max(at_us - self.now_us(), 0))
 
     def at(self, ticks_us: int) -> int:
-        """Return the time of a recent `ticks_us` reading."""
-        now_us = self.now_us()
-        return now_us - time.ticks_diff(self._ticks_us, ticks_us)
+        """Return the time of a `ticks_us` reading within eight minutes of the last `now_us`."""
+        return self._now_us - time.ticks_diff(self._ticks_us, ticks_us)

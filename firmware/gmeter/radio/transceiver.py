@@ -1,5 +1,7 @@
 """A wireless meter's port: each frame from the meter to the air, and any reply back."""
 
+from binascii import hexlify
+
 import board
 from machine import SPI, Pin
 from micropython import const
@@ -145,9 +147,9 @@ class Transceiver:
             start_us=start_us,
             end_us=end_us,
             mode=message.mode,
-            frame=message.frame.hex(),
+            frame=hexlify(message.frame),
         )
-        self._log("sent", kind=message.kind, data=message.data.hex())
+        self._log("sent", kind=message.kind, data=hexlify(message.data))
         if radio.rx_len:
             frame = chips.decode_manchester(radio.rx_chips, radio.rx_len)
             end_us = at(radio.rx_end_ticks)
@@ -156,7 +158,7 @@ class Transceiver:
                 start_us=at(radio.rx_start_ticks),
                 end_us=end_us,
                 mode="T",
-                frame=frame.hex(),
+                frame=hexlify(frame),
                 rssi_dbm=radio.rx_level_dbm,
                 uncertainty_us=radio.uncertainty_us,
             )

@@ -8,6 +8,7 @@ import json
 import os
 from array import array
 from hashlib import sha256
+from io import BytesIO
 
 from micropython import const
 
@@ -82,7 +83,9 @@ def _json(saved: "Json") -> "Iterator[bytes]":
             yield start
             yield from _json(value)
         else:
-            yield start + json.dumps(value).encode()
+            text = BytesIO()  # `dumps` would make a `str`, which is slower.
+            json.dump(value, text)
+            yield start + text.getvalue()
     yield b"}"
 
 

@@ -3,7 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 ADDRESS_LEN = 8
 ESMR5_VERSION = 0x50  # §4.2.3
@@ -16,7 +16,7 @@ LINK_FIELDS = {"manufacturer": (0, 2), "ID": (2, 6), "version": (6, 7), "device 
 SHORT_ID_FIELDS = {"ID": (0, 4), "manufacturer": (4, 6), "version": (6, 7), "device type": (7, 8)}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Address:
     id: str  # Eight digits.
     manufacturer: str  # Three capitals.
@@ -46,13 +46,13 @@ class Address:
     def from_short_id(cls, data: bytes) -> "Address":
         return cls.from_link(data[4:6] + data[:4] + data[6:])
 
-    @property
+    @cached_property
     def link(self) -> bytes:
         """The M- and A-fields of the link header."""
         manufacturer = _code(self.manufacturer) | self.is_soft * _SOFT
         return _LINK.pack(manufacturer, int(self.id, 16), self.version, self.device_type)
 
-    @property
+    @cached_property
     def short_id(self) -> bytes:
         """The start of a long header, and of the IV."""
         link = self.link

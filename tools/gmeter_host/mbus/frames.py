@@ -23,14 +23,15 @@ def _crc_of_byte(byte: int) -> int:
     return register
 
 
-_CRC_TABLE = tuple(_crc_of_byte(byte) for byte in range(256))
+_CRC_TABLE = tuple(divmod(_crc_of_byte(byte), 256) for byte in range(256))
 
 
 def crc(data: bytes) -> bytes:
-    register = 0
+    high = low = 0  # The register in two bytes, which takes no shifts
     for byte in data:
-        register = (register & 0xFF) << 8 ^ _CRC_TABLE[register >> 8 ^ byte]
-    return (register ^ 0xFFFF).to_bytes(CRC_LEN, "big")
+        high, next_low = _CRC_TABLE[high ^ byte]
+        high, low = high ^ low, next_low
+    return bytes((high ^ 0xFF, low ^ 0xFF))
 
 
 def crc_follows(data: bytes, start: int, size: int) -> bool:
@@ -119,9 +120,9 @@ def _add_crcs(telegram: bytes, frame_format: str) -> bytes:
 def _strip_crcs(frame: bytes, frame_format: str) -> bytes:
     telegram = b""
     for start, end in _blocks(frame, frame_format):
-        if not crc_follows(frame, start, end - start):
+        if crc(block := frame[start:end]) != frame[end : end + CRC_LEN]:
             raise CrcError(f"bad CRC at byte {end}")
-        telegram += frame[start:end]
+        telegram += block
     return telegram
 
 

@@ -85,7 +85,11 @@ class Record:
 def split(data: bytes) -> Iterator[Record]:
     """A run of fillers is a record too."""
     while data:
-        record = _special(data) if data[0] & 0x0F == _SPECIAL else _body(data, *_header(data))
+        if data[0] & 0x0F == _SPECIAL:
+            record = _special(data)
+        else:
+            dib, vib = _header(data)
+            record = _body(data, dib, vib, _lvar(data, dib, vib))
         yield record
         data = data[len(bytes(record)) :]
 
@@ -120,8 +124,8 @@ def split_strictly(data: bytes) -> tuple[Record, ...]:
         dib, vib = _header(data)
         if (lvar := _lvar(data, dib, vib)) and lvar[0] > _MAX_TEXT_LVAR:
             raise MalformedError(f"LVAR {lvar[0]:02X}h is not used in ESMR 5")
-        records.append(_body(data, dib, vib))
-        data = data[len(bytes(records[-1])) :]
+        records.append(record := _body(data, dib, vib, lvar))
+        data = data[len(dib + vib + lvar + record.data) :]
     return tuple(records)
 
 
@@ -151,7 +155,7 @@ def _header(data: bytes) -> tuple[bytes, bytes]:
     """Return the DIB and the VIB."""
     dib = _block(data)
     rest = data[len(dib) :]
-    if _take(rest, 0, 1)[0] & ~_EXTENSION != _PLAIN_TEXT_VIF:
+    if not rest or rest[0] & ~_EXTENSION != _PLAIN_TEXT_VIF:
         return dib, _block(rest)
     codes, text = _plain_text(rest)
     return dib, rest[: len(codes) + 1 + len(text)]
@@ -187,17 +191,20 @@ def _lvar(data: bytes, dib: bytes, vib: bytes) -> bytes:
     return _take(data, len(dib + vib), 1) if dib[0] & 0x0F == VARIABLE else b""
 
 
-def _body(data: bytes, dib: bytes, vib: bytes) -> Record:
-    lvar = _lvar(data, dib, vib)
+def _body(data: bytes, dib: bytes, vib: bytes, lvar: bytes) -> Record:
     size = _variable_len(lvar[0]) if lvar else DATA_LEN[dib[0] & 0x0F]
     return Record(dib, vib, lvar, _take(data, len(dib + vib + lvar), size))
 
 
 def _block(data: bytes) -> bytes:
-    for at in range(_MAX_BLOCK_LEN):
-        if not _take(data, at, 1)[0] & _EXTENSION:
-            return data[: at + 1]
-    raise MalformedError("a record's header has more than ten extensions")
+    size = 1
+    for byte in data:
+        if not byte & _EXTENSION:
+            break
+        if size == _MAX_BLOCK_LEN:
+            raise MalformedError("a record's header has more than ten extensions")
+        size += 1
+    return _take(data, 0, size)
 
 
 def _take(data: bytes, at: int, size: int) -> bytes:

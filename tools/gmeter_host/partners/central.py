@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from gmeter_host import mbus
-from gmeter_host.delivery import image
-from gmeter_host.delivery.image import files as image_files
 from gmeter_host.errors import UnsupportedError
 from gmeter_host.files.events import Event
 from gmeter_host.files.meterfile import MeterFile
@@ -87,13 +85,15 @@ class Central:
         }
 
     def _image(self, order: UpdateOrder, meter: _Account) -> bytes:
+        from gmeter_host.delivery.image import files  # It is slow to import.
+
         if isinstance(order.image, Path):
-            return bytes(image_files.read(order.image))
+            return bytes(files.read(order.image))
         if not (self._vendor and meter.fuak):
             raise UnsupportedError(
                 "an image needs --signing-key, and firmware_auth in the meter file"
             )
-        if image.public_point(self._vendor.key) != meter.trusted:  # Or the E-meter gets the blame.
+        if self._vendor.public_point != meter.trusted:  # Or the E-meter gets the blame.
             raise UnsupportedError(f"meter {meter.address} has another key as signing_public")
         if order.image == "firmware" and not self._ask_mpy:
             raise UnsupportedError("for a board, make the image with `gmeter image build`")

@@ -9,7 +9,6 @@ import signal
 import subprocess
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
@@ -32,6 +31,8 @@ _MAX_DELAY_US = 60_000_000
 
 class Process:
     def __init__(self, child: "subprocess.Popen[bytes]", patience_s: float) -> None:
+        from concurrent.futures import ThreadPoolExecutor  # It is slow to import.
+
         assert child.stdin
         self._child, self._input, self._patience_s = child, child.stdin, patience_s
         self._lines: queue.Queue[bytes] = queue.Queue(maxsize=2)

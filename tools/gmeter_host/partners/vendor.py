@@ -1,4 +1,7 @@
-"""The simulator's stand-in for a meter vendor: a signing key, and the images of a scenario."""
+"""The simulator's stand-in for a meter vendor: a signing key, and the images of a scenario.
+
+`delivery` is slow to import and few runs make an image, so it is imported where it is used.
+"""
 
 import random
 from dataclasses import replace
@@ -8,7 +11,6 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from gmeter_host import mbus
-from gmeter_host.delivery import compiler, image
 from gmeter_host.files.dialects import ESMR
 from gmeter_host.files.meterfile import MeterFile
 from gmeter_host.files.scenario import Scenario, UpdateOrder
@@ -17,6 +19,8 @@ from gmeter_host.sim.simulator import RADIOS
 
 def firmware_files(mpy: int) -> tuple[dict[str, bytes], str | None]:
     """Return this firmware as an interpreter with that `_mpy` loads it, and its architecture."""
+    from gmeter_host.delivery import compiler
+
     arch = compiler.arch_of(mpy)
     if arch and compiler.is_our_version(mpy):
         return compiler.compile_firmware(arch, RADIOS), arch
@@ -30,12 +34,18 @@ class Vendor:
         self.key = key or ec.derive_private_key(1 + noise.getrandbits(255), ec.SECP256R1())
         self._fuak = noise.randbytes(mbus.KEY_LEN)
 
+    @property
+    def public_point(self) -> bytes:
+        from gmeter_host.delivery import image
+
+        return image.public_point(self.key)
+
     def equip(self, meter: MeterFile, scenario: Scenario) -> MeterFile:
         """If the scenario has images made, give the simulated meter the keys to take them."""
         orders = [step.update for step in scenario.steps if step.argument == "update"]
         if all(isinstance(order.image, Path) for order in orders):
             return meter
-        trust = {"signing_public": image.public_point(self.key).hex()}
+        trust = {"signing_public": self.public_point.hex()}
         return replace(meter, keys={"firmware_auth": self._fuak.hex()} | meter.keys | trust)
 
     def image(
@@ -46,6 +56,8 @@ class Vendor:
         activate_at: datetime | None,
         mpy: int,
     ) -> bytes:
+        from gmeter_host.delivery import image
+
         files, arch = firmware_files(mpy) if order.image == "firmware" else ({}, None)
         unsealed = bytearray(
             image.unsealed(image.payload(order.version, files, arch, order.size), self.key)

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gmeter_host import resources
-from gmeter_host.delivery import compiler
 from gmeter_host.errors import InputError
 from gmeter_host.files.dialects import is_wired
 
@@ -25,6 +24,8 @@ _PROBE = "import sys; from micropython import mem_current, schedule; print(sys.i
 @contextmanager
 def board_code(python: Interpreter, dialect: str) -> Iterator[Path]:
     """Yield a directory with the firmware as a board gets it, or compiling would be charged."""
+    from gmeter_host.delivery import compiler  # It is slow to import.
+
     done = subprocess.run(python.command(_PROBE), stdin=subprocess.DEVNULL, capture_output=True)
     mpy = 0 if done.returncode else int(done.stdout)
     arch = compiler.arch_of(mpy)

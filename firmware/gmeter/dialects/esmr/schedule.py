@@ -27,11 +27,6 @@ class Job:
         self.last_boundary_s = -1  # and what the one before it did
         self.retries = 0
 
-    @property
-    def listens_first(self) -> bool:
-        """Only a push that found the channel busy four times is sent unchecked."""
-        return self.retries <= _RETRIES
-
 
 class Transmission:
     """One try at sending a message: an answer at `at_us`, or a `job` once the channel is free."""
@@ -43,20 +38,12 @@ class Transmission:
         self.job = job
         self.listens = listens  # A receive window follows.
         self.at_us = at_us
+        self.is_answer = job is None
+        self.is_urgent = message.kind == PUSH
+        # Of the jobs, only a push that found the channel busy four times is sent unchecked.
+        self.listens_first = job is not None and job.retries <= _RETRIES
         self.announces = 0  # The status bits that this push is for
         self.hours_to_wait = 0  # For the credit, before this frame counted towards it
-
-    @property
-    def is_answer(self) -> bool:
-        return self.job is None
-
-    @property
-    def is_urgent(self) -> bool:
-        return self.message.kind == PUSH
-
-    @property
-    def listens_first(self) -> bool:
-        return self.job is not None and self.job.listens_first
 
 
 class Schedule:
@@ -110,7 +97,7 @@ class Schedule:
         """Put back a job that found the channel busy. Return False if it must be sent anyway."""
         if job.retries < _RETRIES:
             job.due_us = self._between(now_us, job.window_end_us)
-        elif job.kind == PUSH and job.listens_first:
+        elif job.kind == PUSH and job.retries == _RETRIES:
             job.due_us = now_us + _SECOND_US
         else:
             return False
@@ -128,13 +115,11 @@ class Schedule:
 
     def _plan(self, kind: str, now_us: int) -> None:
         period_s, opens_us, closes_us = _PERIODIC[kind]
-        boundary_s = self._clock.utc_s(now_us) // period_s * period_s
-        while True:
-            end_us = self._clock.when(boundary_s * _SECOND_US + closes_us)
-            if end_us > now_us and boundary_s > self._last_boundary_s[kind]:
-                break
+        clock, last_s = self._clock, self._last_boundary_s[kind]
+        boundary_s = max(clock.utc_s(now_us), last_s + period_s) // period_s * period_s
+        while (end_us := clock.when(boundary_s * _SECOND_US + closes_us)) <= now_us:
             boundary_s += period_s
-        start_us = self._clock.when(boundary_s * _SECOND_US + opens_us)
+        start_us = clock.when(boundary_s * _SECOND_US + opens_us)
         job = Job(kind, self._between(max(start_us, now_us), end_us), end_us)
         job.boundary_s = boundary_s
         self._jobs.append(job)

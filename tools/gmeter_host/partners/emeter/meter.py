@@ -123,10 +123,11 @@ class EMeter:
         """Take a mode "T" or "C" frame with its CRCs. A reply is due REPLY_DELAY_US after it."""
         self._dialogue.on_time(start_us)
         header = report = kind = rejection = reply = reply_text = None
+        is_selected = False
         try:
             telegram = receive(mode, frame)
             header = telegram.header
-            if header.sender == self.selected:
+            if is_selected := header.sender == self.selected:
                 report = self._read(telegram)
                 kind = classify(mode, header, report)
             else:
@@ -136,7 +137,7 @@ class EMeter:
         if header and header.c == mbus.SND_IR:  # Its header is all that binding needs (§6.5.2).
             kind, rejection = Kind.INSTALLATION_REQUEST, None
 
-        if header and header.sender == self.selected:
+        if header and is_selected:
             self._follow(header, kind, report, start_us)
             if mode == "T":
                 reply, reply_text = self._reply(header, report, start_us, end_us, rssi_dbm)

@@ -13,6 +13,7 @@ except ImportError:
         """CPython has no such allocator."""
 
 
+SLEEPS_A_FILLING = 4  # The searches grow longer in between, but a filling has its cost too.
 _JUMPS = 32  # From the firmware's sleep back to its loop. Too few cost more than half again.
 
 

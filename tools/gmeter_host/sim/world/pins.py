@@ -111,7 +111,8 @@ class Circuit:
             _circuit = self
 
         def set_rtc(fields: tuple[int, ...]) -> None:
-            time.set_rtc(to_seconds(*(fields[:3] + fields[4:7])))
+            year, month, day, _, hour, minute, second, _ = fields
+            time.set_rtc(to_seconds(year, month, day, hour, minute, second))
 
         rtc = Module(datetime=set_rtc)
         return Module(

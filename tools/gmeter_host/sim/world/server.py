@@ -16,7 +16,7 @@ from . import FRAME_FIELDS
 from .air import Burst
 from .board import Board
 from .flash import UNSAVED, Chip, remove
-from .heap import fill_gaps
+from .heap import SLEEPS_A_FILLING, fill_gaps
 from .ideal import is_mode_c
 from .modules import make_gc
 from .timekeeper import NEVER_US, Reset, Timekeeper
@@ -60,6 +60,7 @@ class Server:
         self._owes_boot_reply = True
         self._ahead = 0  # How many more mode C frames the host need not be waited for
         self.is_asleep = False  # Only then would a board take a console line.
+        self._sleeps = 0
         self._names: Json = {"server": self}
         self._is_slow = "speed" in options
         if self._is_slow:
@@ -91,13 +92,13 @@ class Server:
         unsent += b">%d " % self.board.booted_us
         unsent += text.encode()
         unsent += b"\n"
-        if len(self._unsent) > _BATCH_LEN:
+        if len(unsent) > _BATCH_LEN:
             self._send()
 
     def _send(self) -> None:
         """Each write wakes the host, so the log goes along with the reply if it can."""
         sys.stdout.buffer.write(self._unsent)
-        self._unsent = bytearray()
+        self._unsent[:] = b""  # It keeps its room.
         if _IS_CPYTHON:
             sys.stdout.flush()
 
@@ -108,7 +109,8 @@ class Server:
             self.is_asleep = True
             self.keeper.pause(min(self.keeper.now_us + duration_us, wake_us or NEVER_US))
             self.is_asleep = False
-            if not self._is_slow:  # It would be charged.
+            self._sleeps += 1
+            if not (self._sleeps % SLEEPS_A_FILLING or self._is_slow):  # It would be charged.
                 fill_gaps()
 
     def _on_stop(self, burst: Burst | None) -> None:
