@@ -114,22 +114,21 @@ class Loop:
         self._device.settle(self._uptime.now_us())
 
     def _wait(self) -> str | None:
-        meter, now_us = self._device.meter, self._uptime.now_us()
-        deadline_us = self._device.deadline_us(now_us)
-        has_time = deadline_us - now_us > self._slack_us
-        if has_time and self.log.waiting and self._hardware.terminal.can_print():
+        device, now_us = self._device, self._uptime.now_us()
+        idle_us = device.deadline_us(now_us) - now_us
+        if idle_us > self._slack_us and self.log.waiting and self._hardware.terminal.can_print():
             self.log.print_some()
             if self.log.waiting:
                 return None
             now_us = self._uptime.now_us()
-        idle_us = deadline_us - now_us
+            idle_us = device.deadline_us(now_us) - now_us  # A link's line may have come meanwhile.
         if idle_us > self._slack_us:
             if self.log.waiting:  # The PC is not reading.
                 idle_us = self._slack_us
-            idle_us = min(idle_us, meter.work_us() - now_us)
+            idle_us = min(idle_us, device.meter.work_us() - now_us)
             if idle_us <= 0:
                 return self._hardware.wait(0)
-        ready_us = self._device.port.ready_us
+        ready_us = device.port.ready_us
         if idle_us > ready_us:
             return self._hardware.wait((idle_us - ready_us) // 1000 + 1)
         if idle_us > _COLLECTION_US:  # Now, so that none falls between waking and sending.
