@@ -46,6 +46,12 @@ class Simulation:
         has_stopped = self.scenario.ends_with_steps or self.rig.unmet
         return self.rig.now_us if has_stopped else self.scenario.duration_us
 
+    def leave_out_frame_events(self) -> None:
+        """For a reader of exchanges alone, who saves time by it. A scenario may wait for one."""
+        if isinstance(self.rig.partner, EMeterPartner):
+            waits = any(step.wait for step in self.scenario.steps)
+            self.rig.partner.simulator.lists_frames = waits
+
     def check(self) -> None:
         if self.rig.unmet:
             raise RunError(self.rig.unmet)

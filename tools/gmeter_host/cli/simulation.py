@@ -208,6 +208,8 @@ def sim(
             python = run.rig.partner.simulator.describe_interpreter()
             medium = "on a wire" if dialects.is_wired(meter.dialect) else f"radio: {radio}"
             click.echo(f"{script.description or name}\nThe firmware runs in {python}, {medium}.")
+            if not (trace_path or pcap_path or report_path):
+                run.leave_out_frame_events()
             timeline.show(run, start)
     if show_key:
         show_keys(run.rig.partner.user_keys)

@@ -63,7 +63,7 @@ def _synchronise(chips: bytes, count: int) -> tuple[int, str]:
     """Return the number of 01 pairs before the sync word, and the chips after it."""
     if count > 8 * len(chips):
         raise TruncatedError(f"truncated burst: {8 * len(chips)} of {count} chips")
-    burst = f"{int.from_bytes(chips, 'big'):0{8 * len(chips)}b}"[:count]
+    burst = bin(int.from_bytes(b"\1" + chips))[3 : 3 + count]  # The 1 keeps the leading zeros.
     preamble, found, body = burst.partition(_UPLINK_SYNC)
     if not found or not _PREAMBLE.fullmatch(preamble):
         raise MalformedError("the burst does not start with a preamble and a sync word")
@@ -94,7 +94,7 @@ def _read_format_b(body: str) -> bytes:
     _check_complete(body, end)
     if len(body) - end > _MAX_TRAILING_CHIPS:
         raise MalformedError(f"{len(body) - end} trailing chips after the frame")
-    return _pack(body[:end])
+    return int(body[:end], 2).to_bytes(end // 8)
 
 
 def _check_complete(body: str, needed: int) -> None:

@@ -41,9 +41,10 @@ class Cursor:
         return self.data[self.at - size : self.at]
 
     def number(self, name: str, size: int = 1, order: Literal["little", "big"] = "little") -> int:
-        if size == 1 and not self._keeps_spans and self.at < len(self.data):
-            self.at += 1
-            return self.data[self.at - 1]
+        at = self.at
+        if not self._keeps_spans and (end := at + size) <= len(self.data):
+            self.at = end
+            return self.data[at] if size == 1 else int.from_bytes(self.data[at:end], order)
         data = self.peek(size)
         self._pass(name, data, number := int.from_bytes(data, order))
         return number

@@ -1,6 +1,7 @@
 """Security mode 9: what follows the configuration word, and what the tag covers (§5.2, §6.5.3)."""
 
 from dataclasses import dataclass
+from operator import itemgetter
 
 from .address import Address
 from .ciphers import gcm_iv, gcm_seal, gcm_unseal
@@ -14,10 +15,10 @@ MAX_COUNTER = 0xFFFF_FFFF
 # §6.5.3 lists the authenticated fields without a byte order. Each reading is given as indexes
 # into the transport header, which ends: configuration LSB, MSB, LenE, LenU.
 _AAD_ORDERS = {
-    "wire": (-4, -3, -2, -1),
-    "spec": (-4, -3, -1, -2),
-    "wire-msb": (-3, -4, -2, -1),
-    "spec-msb": (-3, -4, -1, -2),
+    "wire": itemgetter(-4, -3, -2, -1),
+    "spec": itemgetter(-4, -3, -1, -2),
+    "wire-msb": itemgetter(-3, -4, -2, -1),
+    "spec-msb": itemgetter(-3, -4, -1, -2),
 }
 AAD_READINGS = (*_AAD_ORDERS, "header")
 DEFAULT_AAD = "wire"  # As sent, which is how a gas meter maker's own decoder takes them
@@ -75,4 +76,4 @@ def seal_envelope(
 
 
 def _associated_data(aad: str, header: bytes) -> bytes:
-    return header if aad == "header" else bytes([header[index] for index in _AAD_ORDERS[aad]])
+    return header if aad == "header" else bytes(_AAD_ORDERS[aad](header))

@@ -1,6 +1,5 @@
 """Dates and times of types F, G, I and J (EN 13757-3 annex A)."""
 
-from contextlib import suppress
 from datetime import UTC, datetime
 
 from .errors import MalformedError
@@ -25,13 +24,15 @@ def encode_time(time: datetime) -> bytes:
 
 def decode_time(data: bytes) -> datetime:
     """Read type I as UTC. Weekday, week, leap year and daylight saving bits are ignored."""
-    with suppress(ValueError):
+    try:
         second, minute, hour, day, month, _ = data
         year = month >> 4 << 3 | day >> 5
         if year <= 99 and not minute & INVALID:
             return datetime(
-                2000 + year, month & 15, day & 31, hour & 31, minute & 63, second & 63, tzinfo=UTC
+                2000 + year, month & 15, day & 31, hour & 31, minute & 63, second & 63, 0, UTC
             )
+    except ValueError:
+        pass
     raise MalformedError(f"{data.hex().upper()} is not a valid type I time")
 
 

@@ -41,6 +41,7 @@ _CHIP_RATES = range(99_900, 100_101)
 _DECODER = json.JSONDecoder()
 _FRAME = struct.Struct(FRAME_FIELDS)
 _OWN_FRAME = re.compile(rb'>\d+ {"event": "[tr]x"')  # Few runs need these, so they stay unparsed.
+_SENT = b' {"event": "sent"'
 
 
 @dataclass(slots=True)
@@ -133,6 +134,7 @@ class Simulator:
         self._sender: int | None = None  # The meter of the last frame, and so of any window
         self.now_us = 0
         self.events: list[Event] = []
+        self.lists_frames = True  # Whether those include a "tx" and a "sent" for each frame
         self._own_lines: deque[bytes] = deque(maxlen=2)
         self._request(options)
 
@@ -157,7 +159,8 @@ class Simulator:
         frame: Frame | None = self._reply().get("tx")
         if frame:
             self._sender = frame.meter
-            self.events.append(frame.event())
+            if self.lists_frames:
+                self.events.append(frame.event())
         return frame
 
     def run_on(self, end_us: int) -> None:
@@ -242,6 +245,8 @@ class Simulator:
                     events.append(rx | _whose(self._sender))
             elif _OWN_FRAME.match(line):
                 self._own_lines.append(line)
+            elif not self.lists_frames and _SENT in line:
+                continue
             elif (event := _logged(line))["event"] == "stopped":
                 raise InputError(f"{self._flash}: {event['error']}")
             else:
