@@ -20,7 +20,8 @@ class Uptime:
         step_us = ticks_us - self._ticks_us & mask
         missed_us = 1000 * (ticks_ms - self._ticks_ms & mask) - step_us
         self._ticks_ms, self._ticks_us = ticks_ms, ticks_us
-        self._now_us += step_us + (missed_us + mask // 2 & ~mask)  # To the nearest whole wrap
+        step_us += missed_us + mask // 2 & ~mask  # To the nearest whole wrap
+        self._now_us += step_us  # In one expression, the call's frame would need the heap.
         return self._now_us
 
     def sleep_until(self, at_us: int) -> None:
