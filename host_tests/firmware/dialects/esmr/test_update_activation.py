@@ -271,9 +271,11 @@ def test_a_changed_build_is_sent_over_each_chip_and_shows_on_the_air(
 
     assert progress.succeeded, progress.failure
     assert (lossy.lost > 100) == is_lossy
-    end_us = bench.now_us + 10 * MINUTE * 10**6
-    frames = [each.frame for each in exchanges(bench, lambda: bench.now_us > end_us)]
-    assert [frame.mode for frame in frames[:-1]].count("C") >= 9
+    end_us, modes = lab.simulator.now_us + 10 * MINUTE * 10**6, []
+    # The bench has left the meter running ahead.
+    while (frame := lab.simulator.run(HOUR * 10**6, ahead=True)).end_us <= end_us:
+        modes.append(frame.mode)
+    assert modes.count("C") >= 9
 
 
 @pytest.mark.parametrize("blocks_sent", [0, 4, 9], ids=["before", "during", "after"])
