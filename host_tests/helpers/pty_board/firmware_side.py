@@ -89,7 +89,7 @@ def _power_up(options, sys, time, select, os, real_print):
     if "rtc" in os.listdir(_ROOT):
         with open(_ROOT + "rtc") as file:
             fields = json.load(file)
-        machine.RTC().datetime(fields[:3] + [0] + fields[3:])
+        machine.RTC().datetime(fields[:3] + [0] + fields[3:6] + [0])
     sys.modules["select"] = Module(poll=Poll, POLLIN=select.POLLIN)
     stand_in = sys.modules["os"]
     for name in dir(os):
