@@ -202,6 +202,7 @@ def assert_shows_safely(decoded):
     json.loads(text, parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 def test_fuzzed_text():
     chance, decoder = random.Random(1), Decoder([USER_KEY, DEFAULT_KEY])
     alphabet = b'0123456789abcdefxY;|_#{}[]":, \r\n\0\x1b\xff\xfe'

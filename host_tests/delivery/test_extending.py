@@ -27,6 +27,7 @@ def firmware(tmp_path):
 
 
 @pytest.mark.parametrize("is_linked", [False, True])
+@pytest.mark.slow
 def test_a_copied_dialect_runs_on_a_copied_driver(boot, arch, firmware, tmp_path, is_linked):
     if is_linked:
         files = compiler.compile_firmware(arch, ["twin1276"], firmware, dialect="twin")
@@ -47,6 +48,7 @@ def test_a_copied_dialect_runs_on_a_copied_driver(boot, arch, firmware, tmp_path
     assert lab.simulator.console("fault drop") == {"ok": True, "armed": {"drop": 1}}
 
 
+@pytest.mark.slow
 def test_other_meters_get_nothing_of_them(firmware):
     files = compiler.compile_firmware("xtensawin", ["sx1276"], firmware)
 

@@ -73,6 +73,7 @@ def test_a_reading_that_format_1_had_frozen_moves_again(boot, tmp_path):
     assert f"{lab.until(Kind.FIVE_MINUTE).report.time:%d %H:%M}" == "10 15:20"
 
 
+@pytest.mark.slow
 def test_frames_with_the_aad_of_format_1_decode_unless_another_is_named():
     for frame in SPEC_FRAMES.values():
         assert gmeter("decode", frame, "--key", USER_KEY.hex()).returncode == 0

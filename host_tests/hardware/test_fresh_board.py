@@ -208,6 +208,7 @@ def test_without_esptool_the_command_to_get_it_is_named(unbox, monkeypatch):
     assert_refused(unbox().offer("--yes"), "-m pip install esptool")
 
 
+@pytest.mark.slow
 def test_a_download_that_fails_or_differs_erases_nothing(unbox, site):
     board, whole = unbox("ESP32-S3"), image_for("ESP32-S3")
     for content, cause in [

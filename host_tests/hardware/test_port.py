@@ -66,6 +66,7 @@ def test_a_board_is_found_again_under_another_name(usb, own, others, socket):
 
 
 @pytest.mark.parametrize(("is_lost", "lines"), [(True, 2), (False, 1)])
+@pytest.mark.slow
 def test_the_first_line_is_sent_again_only_if_a_boot_has_lost_it(usb, is_lost, lines):
     board, received = usb.plug_in("A1", "1-1"), []
 

@@ -51,6 +51,7 @@ def test_new_sim_and_decode_work_in_each(tmp_path, dialect):
         ("oms-a", "[oms]\ninterval_s = 16\nmax_adjust_s = 5", ["error 15h", "12 months"]),
     ],
 )
+@pytest.mark.slow
 def test_the_partner_follows_the_meters_settings(meter_path, dialect, more, words):
     done = gmeter("sim", "--meter", in_dialect(meter_path, dialect, more))
 

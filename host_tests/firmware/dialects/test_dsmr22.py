@@ -260,6 +260,7 @@ def test_a_closed_valve_stops_the_flow_and_all_survives_a_cut(bus):
     assert wire.present().volume_m3 == Decimal("4.230")
 
 
+@pytest.mark.slow
 def test_cuts_neither_lower_the_index_nor_advance_the_time(bus):
     wire, noise, seen = bus({"flow": 9}, clock=True), random.Random(1), []
     wire.set_key(KEY)

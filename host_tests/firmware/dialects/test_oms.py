@@ -196,6 +196,7 @@ def test_cuts_at_random_moments_reuse_no_counter_and_lower_no_index(oms, dialect
 
 
 @pytest.mark.parametrize("file_system", ["littlefs", "fat"])
+@pytest.mark.slow
 def test_a_cut_inside_any_flash_write_reuses_no_counter(oms, micropython, file_system):
     lab = oms(oms_meter("oms-d", interval_s=16), file_system=file_system)
     for write in range(1, 16):
